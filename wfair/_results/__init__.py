@@ -1,0 +1,1 @@
+"""What an audit and a projection return, and how a result is written down."""
