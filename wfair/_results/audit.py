@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from wfair._laws.calibration import boundary_margin
 from wfair._laws.tails import NullLaw
 from wfair._results import serial, text
-from wfair._results.gaps import pairwise_gaps
+from wfair._results.gaps import Pairs
 from wfair._results.records import Cell, ExcludedCell, FeatureMove, Gap, feature_moves
 
 if TYPE_CHECKING:
@@ -95,12 +95,24 @@ class AuditResult:
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
         """Each pair of groups within each stratum. Worked out from ``cells`` on first use."""
-        return pairwise_gaps(self.cells, self.alpha, self.tolerance)
+        return tuple(map(self._pairs.gap, range(len(self._pairs))))
+
+    @cached_property
+    def _pairs(self) -> Pairs:
+        return Pairs(self.cells, self.alpha, self.tolerance)
 
     @property
     def moves(self) -> tuple[FeatureMove, ...]:
         """How far each feature would have to move in each cell; empty in logit space."""
         return feature_moves(self.cells, self.feature_names, self.direction)
+
+    @property
+    def conservative(self) -> bool:
+        """True if a tolerance is judged by the law for tolerance 0, which overstates p."""
+        return self.tolerance > 0 and len(self.cells) > 2
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __str__(self) -> str:
         return text.report(self)

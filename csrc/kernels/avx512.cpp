@@ -1,0 +1,3 @@
+#define WFAIR_LEVEL avx512
+#define WFAIR_LANES 8
+#include "kernels/table.hpp"

@@ -1,0 +1,130 @@
+// The vector kernels: their plain-data arguments, and the table through which they are called.
+//
+// This header is also compiled with AVX flags, so it holds no function with a body: the linker
+// could keep an AVX copy of one and run it on a processor without AVX.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace wfair {
+
+// The most rows or atoms that one kernel call takes.
+constexpr std::size_t kBlock = 512;
+
+// Bins are 2^-7 logits wide. Those within 128 logits of zero are numbered densely.
+constexpr double kBinsPerLogit = 128;
+constexpr std::int64_t kDenseBins = 1 << 15;
+
+constexpr int kGridPoints = 100;
+// The widest grid, in logits, whose table of exponentials fits single precision.
+constexpr double kWidestTable = 40;
+
+// acosh 2, where the second derivative of the sigmoid is least.
+constexpr double kInflection = 1.3169578969248167;
+
+enum class Type { kF64, kF32, kI64, kI32, kI16, kI8, kU64, kU32, kU16, kU8 };
+
+// Someone else's numbers, `stride` bytes apart and not necessarily aligned.
+struct Column {
+  const char* data;
+  std::ptrdiff_t stride;
+  Type type;
+};
+
+// Weighted points in logit space. A null `weight` means ones. `residual`, if not null, is what
+// rounding took from each logit.
+struct Atoms {
+  const double* logit;
+  const double* weight;
+  const double* residual;
+  std::size_t size;
+};
+
+// Σw, Σw σ(z), Σw σ(−z), and the range of z.
+struct LevelSums {
+  double weight, score, complement, lowest, highest;
+};
+
+// Σw, Σw u, Σw u² and Σw σ′(z)², with u = σ(z) − σ(centre).
+struct SpreadSums {
+  double weight, first, second, slope;
+};
+
+// The problem min δ² + c σ(z + δ) that a cell's atoms share, in the frame z → sign · z that makes
+// c positive. An atom below `threshold` ends at or below `left`; the others at or above `right`.
+struct Branch {
+  double sign;
+  double half;   // c / 2
+  double floor;  // no atom ends below min(z, floor) − 1
+  double threshold, left, right;
+  double tie;  // atoms at exactly this logit are only weighed; NaN for none
+};
+
+// The paper's grid for one cell, in the same frame: δ = −j · step.
+struct Grid {
+  double sign, half, floor, step;
+  bool convex;
+  // The objective is convex for z + δ below `left` and above `right`. The first piece holds a
+  // minimum if z ≤ left_limit, the second if z ≥ right_limit.
+  double left, right, left_limit, right_limit;
+  float growth[kGridPoints];  // exp(j · step) − 1
+  float rate[kGridPoints];    // growth / step
+};
+
+// Weighted sums over moved atoms x = z + δ, in the branch's frame.
+struct MoveSums {
+  double change;  // σ(x) − σ(z)
+  double level;   // σ(x)
+  double cost;    // δ²
+  double shift;   // δ
+  double slope;   // −d σ(x) / dc
+  double tied;    // the weight left out at the tie
+};
+
+// Each function takes at most kBlock elements. Outputs have room for kBlock and alias no input.
+struct Kernels {
+  const char* name;
+
+  void (*widen)(const Column& column, std::size_t start, std::size_t n, double* out);
+  // out = X · coef + intercept. `packed` says that each row's features are adjacent floats.
+  void (*linear)(const Column* columns, const double* coef, std::size_t width, bool packed,
+                 double intercept, std::size_t start, std::size_t n, double* out);
+  // Whether low ≤ x ≤ high throughout; a NaN is outside.
+  bool (*within)(const double* x, std::size_t n, double low, double high);
+  // Scales the positive weights in place, to `lightest` at the least. Returns the largest before.
+  double (*rescale)(double* weight, std::size_t n, double scale, double lightest);
+  // Probabilities to logits. Returns how many were exactly 0 or 1, and so were clipped.
+  std::size_t (*logits)(const double* probability, std::size_t n, double* out);
+  // key = key << bits | (value + 1). Returns false if some value + 1 does not fit in `bits`.
+  bool (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
+               std::uint32_t* key);
+  // floor(z · kBinsPerLogit) + kDenseBins / 2; outside [0, kDenseBins) for any other logit.
+  void (*bins)(const double* logit, std::size_t n, std::uint64_t* out);
+
+  LevelSums (*levels)(const Atoms& atoms);
+  SpreadSums (*spread)(const Atoms& atoms, double centre, bool square_weights);
+  MoveSums (*newton)(const Atoms& atoms, const Branch& branch);
+  MoveSums (*grid)(const Atoms& atoms, const Grid& grid);
+  // Moves each row by branches[cell], and writes exactly n of each output.
+  void (*project)(const double* logit, const std::int32_t* cell, const Branch* branches,
+                  std::size_t n, double* moved, double* shift, double* score);
+};
+
+namespace baseline {
+extern const Kernels kTable;
+}
+namespace avx2 {
+extern const Kernels kTable;
+}
+namespace avx512 {
+extern const Kernels kTable;
+}
+
+// The table in use; the baseline until select_kernels is called.
+const Kernels& kernels();
+
+// Uses the best instruction set that the processor has, up to the one named.
+void select_kernels(const char* highest);
+
+}  // namespace wfair

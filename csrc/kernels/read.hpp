@@ -1,0 +1,173 @@
+// Reading a block of the caller's rows, in whatever type and layout they have.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace wfair::WFAIR_LEVEL {
+
+// Calls body(value_at), where value_at(i) is row start + i in the column's own type. A contiguous
+// column gets a copy of the body with a constant stride, which the compiler vectorises.
+template <class T, class Body>
+WFAIR_INLINE auto read_as(const Column& column, std::size_t start, Body body) {
+  const std::ptrdiff_t stride = column.stride;
+  const char* first = column.data + static_cast<std::ptrdiff_t>(start) * stride;
+  if (stride == sizeof(T))
+    return body([=](std::size_t i) { return load<T>(first + i * sizeof(T)); });
+  return body(
+      [=](std::size_t i) { return load<T>(first + static_cast<std::ptrdiff_t>(i) * stride); });
+}
+
+template <class Body>
+WFAIR_INLINE auto read(const Column& column, std::size_t start, Body body) {
+  switch (column.type) {
+    case Type::kF64:
+      return read_as<double>(column, start, body);
+    case Type::kF32:
+      return read_as<float>(column, start, body);
+    case Type::kI64:
+      return read_as<std::int64_t>(column, start, body);
+    case Type::kI32:
+      return read_as<std::int32_t>(column, start, body);
+    case Type::kI16:
+      return read_as<std::int16_t>(column, start, body);
+    case Type::kI8:
+      return read_as<std::int8_t>(column, start, body);
+    case Type::kU64:
+      return read_as<std::uint64_t>(column, start, body);
+    case Type::kU32:
+      return read_as<std::uint32_t>(column, start, body);
+    case Type::kU16:
+      return read_as<std::uint16_t>(column, start, body);
+    default:
+      return read_as<std::uint8_t>(column, start, body);
+  }
+}
+
+inline void widen(const Column& column, std::size_t start, std::size_t n, double* out) {
+  read(column, start, [=](auto value_at) {
+    for (std::size_t i = 0; i < n; ++i) out[i] = static_cast<double>(value_at(i));
+  });
+}
+
+using Quad = double __attribute__((vector_size(32)));
+using FloatQuad = float __attribute__((vector_size(16)));
+
+// The dot product over the first 4 · quads features of packed rows. Every row takes the same
+// steps, so equal rows get equal logits wherever they stand.
+template <class Stored>
+inline void dot_packed(const char* row, std::ptrdiff_t stride, const double* coef,
+                       std::size_t quads, std::size_t n, double* out) {
+  constexpr std::size_t kAhead = 4096;  // bytes; far enough to cover the latency of memory
+  for (std::size_t i = 0; i < n; ++i) {
+    const char* features = row + static_cast<std::ptrdiff_t>(i) * stride;
+    Quad total{};
+    for (std::size_t q = 0; q < quads; ++q) {
+      const char* at = features + q * sizeof(Stored);
+      __builtin_prefetch(
+          reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(at) + kAhead));
+      Stored x;
+      Quad beta;
+      __builtin_memcpy(&x, at, sizeof x);
+      __builtin_memcpy(&beta, coef + 4 * q, sizeof beta);
+      total += __builtin_convertvector(x, Quad) * beta;
+    }
+    out[i] += (total[0] + total[2]) + (total[1] + total[3]);
+  }
+}
+
+inline void linear(const Column* columns, const double* coef, std::size_t width, bool packed,
+                   double intercept, std::size_t start, std::size_t n, double* out) {
+  for (std::size_t i = 0; i < n; ++i) out[i] = intercept;
+  const std::size_t quads = packed ? width / 4 : 0;
+  if (quads > 0) {
+    const char* row = columns->data + static_cast<std::ptrdiff_t>(start) * columns->stride;
+    (columns->type == Type::kF64 ? dot_packed<Quad> : dot_packed<FloatQuad>)(row, columns->stride,
+                                                                             coef, quads, n, out);
+  }
+  for (std::size_t j = 4 * quads; j < width; ++j) {
+    read(columns[j], start, [=, beta = coef[j]](auto value_at) {
+      for (std::size_t i = 0; i < n; ++i) out[i] += beta * static_cast<double>(value_at(i));
+    });
+  }
+}
+
+inline bool within(const double* x, std::size_t n, double low, double high) {
+  Mask inside = ~Mask{};
+  for (std::size_t i = 0; i < n; i += kLanes) {
+    const Vec v = load_padded(x, i, n, low);
+    inside &= (v >= low) & (v <= high);
+  }
+  return !any(~inside);
+}
+
+inline double rescale(double* weight, std::size_t n, double scale, double lightest) {
+  Vec heaviest{};
+  for (std::size_t i = 0; i < n; i += kLanes) {
+    const Vec w = load_padded(weight, i, n, 0);
+    heaviest = max(heaviest, w);
+    store(weight + i, w > 0 ? max(w * scale, splat(lightest)) : w);
+  }
+  return largest(heaviest);
+}
+
+// log(a / b) with a = p and b = 1 − p, in one division: the bits give k with a ≈ 2^k b, and then
+// the rest is 2 atanh(s) for s = (a − 2^k b) / (a + 2^k b), |s| < 0.21.
+inline std::size_t logits(const double* probability, std::size_t n, double* out) {
+  constexpr double kEdge = 0x1p-53;
+  constexpr std::uint64_t kBias = std::uint64_t{1100} << 52;
+  Mask clipped{};
+  for (std::size_t i = 0; i < n; i += kLanes) {
+    const Vec given = load_padded(probability, i, n, 0.5);
+    clipped -= (given == 0) | (given == 1);
+    const Vec p = given == 0 ? splat(kEdge) : min(given, splat(1 - kEdge));
+    const Vec a = p * 0x1p100, b = (1 - p) * 0x1p100;  // the factor makes subnormals normal
+    const Bits biased = ((Bits)a - (Bits)b + kBias + (std::uint64_t{1} << 51)) >> 52;
+    const Vec k = (Vec)(biased | (Bits)splat(kRounder)) - (kRounder + 1100);
+    const Vec scaled = (Vec)((Bits)b + (biased << 52) - kBias);
+    const Vec s = (a - scaled) / (a + scaled), t = s * s, t2 = t * t, t4 = t2 * t2;
+    const Vec first = (2. / 3 + t * (2. / 5)) + t2 * (2. / 7 + t * (2. / 9));
+    const Vec second = (2. / 11 + t * (2. / 13)) + t2 * (2. / 15 + t * (2. / 17));
+    const Vec third = (2. / 19 + t * (2. / 21)) + t2 * (2. / 23);
+    const Vec series = s * t * (first + t4 * (second + t4 * third));
+    store(out + i, k * kLog2High + (2 * s + (series + k * kLog2Low)));
+  }
+  std::size_t count = 0;
+  for (std::size_t k = 0; k < kLanes; ++k) count += static_cast<std::size_t>(clipped[k]);
+  return count;
+}
+
+inline bool pack(const Column& column, std::size_t start, std::size_t n, int bits,
+                 std::uint32_t* key) {
+  return read(column, start, [=](auto value_at) {
+    using T = decltype(value_at(0));
+    std::uint32_t seen = 0;
+    for (std::size_t i = 0; i < n; ++i) {
+      const T value = value_at(i);
+      std::uint32_t code;
+      if constexpr (T(0.5) > 0) {
+        const auto whole = static_cast<std::int32_t>((value >= -1) & (value <= 1e6f) ? value : -2);
+        code = static_cast<T>(whole) == value ? static_cast<std::uint32_t>(whole + 1) : ~0u;
+      } else if constexpr (sizeof(T) == 8) {
+        const std::uint64_t wide = static_cast<std::uint64_t>(value) + 1;
+        code = static_cast<std::uint32_t>(wide);
+        seen |= static_cast<std::uint32_t>(wide >> 32) ? ~0u : 0u;
+      } else {
+        code = static_cast<std::uint32_t>(value) + 1;
+      }
+      seen |= code;
+      key[i] = key[i] << bits | code;
+    }
+    return seen >> bits == 0;
+  });
+}
+
+inline void bins(const double* logit, std::size_t n, std::uint64_t* out) {
+  for (std::size_t i = 0; i < n; i += kLanes) {
+    const Vec scaled = load_padded(logit, i, n, 0) * kBinsPerLogit;
+    const Vec rounded = scaled + kRounder;
+    const Bits nearest = (Bits)rounded - (Bits)splat(kRounder) + kDenseBins / 2;
+    store(out + i, nearest + (Bits)(rounded - kRounder > scaled));
+  }
+}
+
+}  // namespace wfair::WFAIR_LEVEL

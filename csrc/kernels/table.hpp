@@ -1,0 +1,29 @@
+// Gathers the kernels of one instruction set. The file that includes this defines WFAIR_LEVEL and
+// WFAIR_LANES, and setup.py gives it the matching flags.
+#pragma once
+
+#include "kernels/grid.hpp"
+#include "kernels/moments.hpp"
+#include "kernels/newton.hpp"
+#include "kernels/read.hpp"
+
+#define WFAIR_QUOTE(name) #name
+#define WFAIR_NAME(name) WFAIR_QUOTE(name)
+
+namespace wfair::WFAIR_LEVEL {
+
+const Kernels kTable = {WFAIR_NAME(WFAIR_LEVEL),
+                        widen,
+                        linear,
+                        within,
+                        rescale,
+                        logits,
+                        pack,
+                        bins,
+                        levels,
+                        spread,
+                        newton,
+                        grid,
+                        project};
+
+}  // namespace wfair::WFAIR_LEVEL

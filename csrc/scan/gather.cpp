@@ -1,0 +1,78 @@
+#include <algorithm>
+#include <memory>
+
+#include "scan/passes.hpp"
+
+namespace wfair {
+namespace {
+
+// A run of one cell's rows within the sorted copy.
+struct Run {
+  CellId cell;
+  std::size_t start, size;
+};
+
+// Sorts a segment of rows by cell, into the same segment of `logit` and `weight`.
+std::vector<Run> sort_segment(Reader& reader, Row start, std::size_t length, double* logit,
+                              double* weight) {
+  const std::unique_ptr<double[]> values(new double[weight ? 2 * length : length]);
+  const std::unique_ptr<CellId[]> cells(new CellId[length]);
+  std::size_t n = 0;
+  reader.read(start, length, [&](const Block& block) {
+    std::copy_n(block.logit, block.size, &values[n]);
+    if (weight) std::copy_n(block.weight, block.size, &values[length + n]);
+    std::copy_n(block.cell, block.size, &cells[n]);
+    n += block.size;
+  });
+
+  std::vector<std::size_t> places(reader.coder().first_rows().size() - kOmitted);
+  std::size_t* const place = places.data() - kOmitted;
+  for (std::size_t i = 0; i < n; ++i) ++place[cells[i]];
+  std::vector<Run> runs;
+  for (CellId cell = kOmitted; place + cell != places.data() + places.size(); ++cell) {
+    const std::size_t size = place[cell];
+    if (cell >= 0 && size > 0) runs.push_back({cell, start, size});
+    place[cell] = start;
+    start += size;
+  }
+  for (std::size_t i = 0; i < n; ++i) {
+    const std::size_t to = place[cells[i]]++;
+    logit[to] = values[i];
+    if (weight) weight[to] = values[length + i];
+  }
+  return runs;
+}
+
+}  // namespace
+
+Findings gather(const Source& source, const Team& team, std::vector<Cell>& cells) {
+  // The segments depend on the size alone, so sums over them do not depend on the threads.
+  const std::size_t length = kBlock * std::max<std::size_t>(10, source.size / kBlock / 256);
+  const std::size_t segments = (source.size + length - 1) / length;
+  const std::shared_ptr<double[]> store(new double[source.weight ? 2 * source.size : source.size]);
+  double* const weight = source.weight ? store.get() + source.size : nullptr;
+
+  Readers readers(source, team);
+  std::vector<std::vector<Run>> runs(segments);
+  std::vector<int> read_by(segments);
+  readers.team().run(segments, Schedule::kFixed, [&](std::size_t segment, int thread) {
+    const Row start = segment * length;
+    runs[segment] = sort_segment(readers[thread], start, std::min(length, source.size - start),
+                                 store.get(), weight);
+    read_by[segment] = thread;
+  });
+
+  std::vector<std::vector<CellId>> ids;
+  Findings findings = readers.merge(ids);
+  cells.assign(findings.cells.size(), Cell(store));
+  for (std::size_t segment = 0; segment < segments && !findings.crowded; ++segment) {
+    for (const Run& run : runs[segment]) {
+      const CellId id = ids[read_by[segment]][run.cell];
+      cells[id].add_rows(store.get() + run.start, weight ? weight + run.start : nullptr, run.size);
+      findings.cells[id].count += run.size;
+    }
+  }
+  return findings;
+}
+
+}  // namespace wfair

@@ -1,0 +1,131 @@
+#include "scan/reader.hpp"
+
+#include <cmath>
+#include <limits>
+
+namespace wfair {
+namespace {
+
+constexpr double kLargest = std::numeric_limits<double>::max();
+constexpr double kLeastPositive = std::numeric_limits<double>::denorm_min();
+// Scaling never takes a positive weight below this, so no cell can vanish by underflow.
+constexpr double kLightest = 1e-250;
+constexpr std::size_t kRowsPerThread = 4096;
+
+}  // namespace
+
+Reader::Reader(const Source& source, Span<const Row> known_rows)
+    : source_(source),
+      lowest_(source.kind == ValueKind::kProbability ? 0 : -kLargest),
+      highest_(source.kind == ValueKind::kProbability ? 1 : kLargest),
+      coder_(source) {
+  for (const Row row : known_rows) coder_.code(row);
+}
+
+Block Reader::read_block(Row start, std::size_t n) {
+  const double* values = read_values(start, n);
+  const bool weights_clean = !source_.weight || read_weights(start, n);
+  const bool clean = weights_clean && kernels().within(values, n, lowest_, highest_);
+  if (!clean) {
+    if (values != value_) std::copy_n(values, n, value_);
+    values = value_;
+    set_aside(start, n);
+  }
+  coder_.code(start, n, !clean, cell_);
+
+  Block block{start, n, values, nullptr, nullptr, cell_};
+  if (source_.kind == ValueKind::kProbability) {
+    findings_.clipped += kernels().logits(values, n, logit_);
+    block.probability = values;
+    block.logit = logit_;
+  }
+  if (source_.weight) {
+    findings_.heaviest = std::max(findings_.heaviest,
+                                  kernels().rescale(weight_, n, source_.weight_scale, kLightest));
+    block.weight = weight_;
+  }
+  return block;
+}
+
+const double* Reader::read_values(Row start, std::size_t n) {
+  if (source_.kind == ValueKind::kFeatures) {
+    kernels().linear(source_.values.data(), source_.coef.data(), source_.values.size(),
+                     source_.packed, source_.intercept, start, n, value_);
+    return value_;
+  }
+  const Column& scores = source_.values[0];
+  const bool aligned = reinterpret_cast<std::uintptr_t>(scores.data) % alignof(double) == 0;
+  if (scores.type == Type::kF64 && scores.stride == sizeof(double) && aligned) {
+    return reinterpret_cast<const double*>(scores.data) + start;
+  }
+  kernels().widen(scores, start, n, value_);
+  return value_;
+}
+
+bool Reader::read_weights(Row start, std::size_t n) {
+  kernels().widen(*source_.weight, start, n, weight_);
+  return kernels().within(weight_, n, kLeastPositive, kLargest);
+}
+
+// Gives the rows with a fault or no weight their negative cell, and harmless values.
+void Reader::set_aside(Row start, std::size_t n) {
+  const bool probabilities = source_.kind == ValueKind::kProbability;
+  for (std::size_t i = 0; i < n; ++i) {
+    const double value = value_[i], weight = source_.weight ? weight_[i] : 1;
+    const bool bad_value = !(value >= lowest_ && value <= highest_);
+    const bool bad_weight = !(weight >= 0 && weight <= kLargest);
+    cell_[i] = weight == 0 ? kWeightless : 0;
+    if (bad_value) findings_.faults[diagnose(start + i, value)].add({1, start + i});
+    if (bad_weight) {
+      findings_.faults[std::isnan(weight) ? kMissingWeight : kInvalidWeight].add({1, start + i});
+    }
+    if (bad_value || bad_weight) {
+      ++findings_.omitted;
+      cell_[i] = kOmitted;
+      value_[i] = probabilities ? 0.5 : 0;
+      weight_[i] = 0;
+    } else if (probabilities && weight == 0 && (value == 0 || value == 1)) {
+      --findings_.clipped;  // it is about to be counted, but is no part of the sample
+    }
+  }
+}
+
+Fault Reader::diagnose(Row row, double value) const {
+  if (source_.kind != ValueKind::kFeatures)
+    return std::isnan(value) ? kMissingValue : kInvalidValue;
+  Fault fault = kOverflow;
+  for (const Column& column : source_.values) {
+    double feature;
+    kernels().widen(column, row, 1, &feature);
+    if (std::isinf(feature)) return kInvalidValue;
+    if (std::isnan(feature)) fault = kMissingValue;
+  }
+  return fault;
+}
+
+Readers::Readers(const Source& source, const Team& team, Span<const Row> known_rows)
+    : source_(source), team_(team.sized(source.size, kRowsPerThread)) {
+  for (int thread = 0; thread < team_.threads; ++thread) {
+    readers_.push_back(std::make_unique<Reader>(source, known_rows));
+  }
+}
+
+Findings Readers::merge(std::vector<std::vector<CellId>>& ids) const {
+  Findings all;
+  Coder coder(source_);
+  for (const auto& reader : readers_) {
+    const Findings& own = reader->findings();
+    for (int fault = 0; fault < kFaults; ++fault) all.faults[fault].add(own.faults[fault]);
+    all.omitted += own.omitted;
+    all.clipped += own.clipped;
+    all.heaviest = std::max(all.heaviest, own.heaviest);
+    all.crowded = all.crowded || reader->coder().crowded();
+    ids.emplace_back();
+    for (const Row row : reader->coder().first_rows()) ids.back().push_back(coder.code(row));
+  }
+  all.crowded = all.crowded || coder.crowded();
+  for (const Row row : coder.first_rows()) all.cells.push_back({0, row});
+  return all;
+}
+
+}  // namespace wfair

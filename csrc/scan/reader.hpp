@@ -1,0 +1,86 @@
+// The front of every pass: a block of rows becomes checked logits, weights and cells.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+#include "scan/coder.hpp"
+#include "util/span.hpp"
+#include "util/team.hpp"
+
+namespace wfair {
+
+// Valid until the reader's next block. An omitted row has logit 0.
+struct Block {
+  Row start;
+  std::size_t size;
+  const double* logit;
+  const double* probability;  // null unless the source holds probabilities
+  const double* weight;       // null without weights
+  const CellId* cell;
+};
+
+// One thread's view of a source. Blocks start at multiples of kBlock in every pass, so a row's
+// logit is the same each time that it is read.
+class Reader {
+ public:
+  // The cells of `known_rows` are numbered first, in that order.
+  Reader(const Source& source, Span<const Row> known_rows);
+
+  // Calls visit(block) over rows [start, start + length), or as many of them as there are.
+  template <class Visit>
+  void read(Row start, std::size_t length, Visit visit) {
+    const Row end = std::min(source_.size, start + length);
+    for (; start < end && !coder_.crowded(); start += kBlock) {
+      visit(read_block(start, std::min(kBlock, end - start)));
+    }
+  }
+
+  const Coder& coder() const { return coder_; }
+  const Findings& findings() const { return findings_; }
+
+ private:
+  Block read_block(Row start, std::size_t n);
+  const double* read_values(Row start, std::size_t n);
+  bool read_weights(Row start, std::size_t n);
+  void set_aside(Row start, std::size_t n);
+  Fault diagnose(Row row, double value) const;
+
+  const Source& source_;
+  const double lowest_, highest_;  // of a valid value
+  Coder coder_;
+  Findings findings_;
+  alignas(64) double value_[kBlock], logit_[kBlock], weight_[kBlock];
+  CellId cell_[kBlock];
+};
+
+// The threads of one pass, and a reader for each.
+class Readers {
+ public:
+  Readers(const Source& source, const Team& team, Span<const Row> known_rows = {});
+
+  const Team& team() const { return team_; }
+  std::size_t size() const { return readers_.size(); }
+  Reader& operator[](std::size_t thread) { return *readers_[thread]; }
+
+  // Calls visit(block, thread) for every block; each thread reads one run of rows.
+  template <class Visit>
+  void read_all(Visit visit) {
+    constexpr std::size_t kTask = 8 * kBlock;
+    team_.run((source_.size + kTask - 1) / kTask, Schedule::kFixed, [&](std::size_t t, int thread) {
+      readers_[thread]->read(t * kTask, kTask, [&](const Block& block) { visit(block, thread); });
+    });
+  }
+
+  // What all readers found, with the cells' counts left at zero. ids[thread][own id] becomes the
+  // cell's place in the result.
+  Findings merge(std::vector<std::vector<CellId>>& ids) const;
+
+ private:
+  const Source& source_;
+  Team team_;
+  std::vector<std::unique_ptr<Reader>> readers_;
+};
+
+}  // namespace wfair

@@ -1,0 +1,73 @@
+#include <algorithm>
+
+#include "scan/passes.hpp"
+
+namespace wfair {
+namespace {
+
+constexpr double kZoomBins = 1024;
+
+template <bool kWeighted>
+Findings summarise_as(const Source& source, const Team& team, CellBins& bins) {
+  struct alignas(64) Own : Histogram<kWeighted> {};
+  Readers readers(source, team);
+  std::vector<Own> histograms(readers.size());
+  readers.read_all([&](const Block& block, int thread) {
+    const Coder& coder = readers[thread].coder();
+    if (!coder.crowded()) histograms[thread].add(block, coder.first_rows().size());
+  });
+  std::vector<std::vector<CellId>> ids;
+  Findings findings = readers.merge(ids);
+  bins.assign(findings.cells.size(), {});
+  if (findings.crowded) return findings;
+
+  readers.team().run(readers.size(), Schedule::kFixed,
+                     [&](std::size_t thread, int) { histograms[thread].drain(); });
+  for (std::size_t thread = 0; thread < readers.size(); ++thread) {
+    for (std::size_t own = 0; own < ids[thread].size(); ++own) {
+      merge_into(bins[ids[thread][own]], std::move(histograms[thread].bins[own]));
+      findings.cells[ids[thread][own]].count += histograms[thread].counts[own];
+    }
+  }
+  return findings;
+}
+
+}  // namespace
+
+Findings summarise(const Source& source, const Team& team, CellBins& bins) {
+  return source.weight ? summarise_as<true>(source, team, bins)
+                       : summarise_as<false>(source, team, bins);
+}
+
+CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows,
+              Span<const Window> windows) {
+  struct alignas(64) Own : SparseBins {};
+  Readers readers(source, team, known_rows);
+  std::vector<Own> found(readers.size());
+  std::vector<Window> padded(kMostCells - kOmitted, Window{1, 0});
+  Window* const of_cell = padded.data() - kOmitted;
+  std::copy(windows.begin(), windows.end(), of_cell);
+
+  readers.read_all([&](const Block& block, int thread) {
+    // Few rows are inside, and a branch on each bound would be mispredicted.
+    std::uint16_t inside[kBlock];
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < block.size; ++i) {
+      const Window& window = of_cell[block.cell[i]];
+      inside[count] = static_cast<std::uint16_t>(i);
+      count += (block.logit[i] >= window.low) & (block.logit[i] <= window.high);
+    }
+    for (std::size_t k = 0; k < count; ++k) {
+      const std::size_t i = inside[k];
+      const Window& window = of_cell[block.cell[i]];
+      const double place = (block.logit[i] - window.low) / (window.high - window.low);
+      found[thread].add(block.cell[i], static_cast<std::int32_t>(place * kZoomBins), block.logit[i],
+                        block.weight ? block.weight[i] : 1);
+    }
+  });
+  CellBins bins(windows.size);
+  for (SparseBins& own : found) own.drain(bins);
+  return bins;
+}
+
+}  // namespace wfair

@@ -1,0 +1,63 @@
+"""Is this classifier's gap between groups real, and what is the least change that removes it?
+
+wfair implements the Wasserstein projection test of Taskesen, Blanchet, Kuhn and Nguyen (2021).
+Start with `audit_scores` or `audit_model`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from wfair._config import show_config
+from wfair._version import __version__
+from wfair._warnings import AuditWarning
+
+if TYPE_CHECKING:
+    from wfair import datasets
+    from wfair._api import audit_model, audit_models, audit_scores, project_model, project_scores
+    from wfair._inputs.logistic import Logistic
+    from wfair._results.audit import AuditResult
+    from wfair._results.projection import Projection
+    from wfair._summary import ScoreSummary
+
+__all__ = [
+    "AuditResult",
+    "AuditWarning",
+    "Logistic",
+    "Projection",
+    "ScoreSummary",
+    "__version__",
+    "audit_model",
+    "audit_models",
+    "audit_scores",
+    "datasets",
+    "project_model",
+    "project_scores",
+    "show_config",
+]
+
+# These load on first use, so that `wfair --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "AuditResult": "_results.audit",
+    "Logistic": "_inputs.logistic",
+    "Projection": "_results.projection",
+    "ScoreSummary": "_summary",
+    "audit_model": "_api",
+    "audit_models": "_api",
+    "audit_scores": "_api",
+    "project_model": "_api",
+    "project_scores": "_api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "datasets":
+            return importlib.import_module("wfair.datasets")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'wfair' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"wfair.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,298 @@
+"""The public functions."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from wfair._engine import memory
+from wfair._engine.batches import Batch
+from wfair._inputs.containers import holds_dask
+from wfair._inputs.features import Features
+from wfair._inputs.geometry import as_features
+from wfair._inputs.models import Scorer, apply_model
+from wfair._inputs.options import Options, check_score_type
+from wfair._inputs.rows import Subjects
+from wfair._results.audit import AuditResult
+from wfair._results.projection import Projection
+
+
+def audit_scores(
+    y_true: Any,
+    y_score: Any,
+    *,
+    sensitive_features: Any,
+    criterion: str = "equal_opportunity",
+    alpha: float = 0.05,
+    calibration: str = "small_sample",
+    solver: str = "auto",
+    score_type: str = "probability",
+    pos_label: Hashable = None,
+    sample_weight: Any = None,
+    tolerance: float = 0.0,
+    nan_policy: str = "raise",
+    min_cell_size: int | None = None,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    n_threads: int | None = None,
+) -> AuditResult:
+    """Test whether mean scores differ between groups, for the scores of any model.
+
+    The statistic is N·R, where R is the least mean of (change in logit)² over all ways of moving
+    the rows that leave every group with the same mean score in each stratum.
+
+    Parameters
+    ----------
+    y_true
+        Each row's label. It may be None under demographic parity, which ignores it.
+    y_score
+        Each row's probability of the positive label, or both columns of ``predict_proba``.
+    sensitive_features
+        One column of hashable values, or several columns, which are intersected.
+    criterion
+        The rows to compare: positives (``"equal_opportunity"``), negatives
+        (``"predictive_equality"``), each of the two (``"equalized_odds"``), or all together
+        (``"demographic_parity"``).
+    alpha
+        The level of the test, and of every interval.
+    calibration
+        ``"small_sample"``; or, for two groups, the paper's ``"plugin"`` or ``"qp"``.
+    solver
+        ``"auto"`` bins large inputs in one pass, ``"newton"`` works row by row, and ``"grid"`` is
+        the paper's solver, for two groups. They agree to 1e-8.
+    score_type
+        ``"probability"`` or ``"logit"``. It is never guessed.
+    pos_label
+        The positive label. Needed unless the labels are {0, 1}, {-1, 1} or booleans.
+    sample_weight
+        Sampling weights. Their scale does not matter, and rows of weight 0 are dropped.
+    tolerance
+        The largest gap in mean score that the null hypothesis allows.
+    nan_policy
+        ``"raise"``, or ``"omit"`` to drop the rows with a missing value and count them.
+    min_cell_size
+        Leave out cells with fewer rows, and list them in ``excluded``.
+    n_resamples, rng
+        The number of draws of ``calibration="qp"``, and their seed or generator.
+    n_threads
+        By default, all the cores that this process may use.
+
+    Examples
+    --------
+    Among positives, this model scores one group higher, by more than chance explains:
+
+    >>> import wfair
+    >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    >>> logit = X @ [0.1, 1.0]
+    >>> wfair.audit_scores(y, logit, sensitive_features=group, score_type="logit").reject
+    True
+
+    The same rows do not show that the gap is larger than 0.15:
+
+    >>> wfair.audit_scores(
+    ...     y, logit, sensitive_features=group, score_type="logit", tolerance=0.15
+    ... ).reject
+    False
+    """
+    options = _options(locals())
+    batch = Batch(y_true, y_score, sensitive_features, sample_weight)
+    return _audit(batch, Scorer(check_score_type(score_type)), options)
+
+
+def audit_model(
+    model: Any,
+    X: Any,
+    y_true: Any,
+    *,
+    sensitive_features: Any,
+    criterion: str = "equal_opportunity",
+    alpha: float = 0.05,
+    calibration: str = "small_sample",
+    solver: str = "auto",
+    norm: Any = 2,
+    frozen: Any = (),
+    pos_label: Hashable = None,
+    sample_weight: Any = None,
+    tolerance: float = 0.0,
+    nan_policy: str = "raise",
+    min_cell_size: int | None = None,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    n_threads: int | None = None,
+) -> AuditResult:
+    """Test whether a model's mean scores differ between groups.
+
+    For a logistic model, R is the least mean of ‖change in features‖² that closes the gaps. Any
+    other model is audited through its probabilities, as `audit_scores` would.
+
+    Parameters
+    ----------
+    model
+        A coefficient vector, a `Logistic`, a fitted scikit-learn binary classifier or pipeline,
+        or a statsmodels Logit or binomial GLM result. In a pipeline, distance is measured in the
+        last step's input.
+    X
+        An array, a SciPy sparse matrix, or a data frame, whose columns are matched by name.
+    norm
+        Any p ≥ 1, ``inf``, or a positive definite matrix M for ‖v‖² = vᵀMv. It changes the
+        distance and the moves, never the p-value.
+    frozen
+        Features, by name or position, that may not move.
+
+    The other parameters are those of `audit_scores`.
+
+    Examples
+    --------
+    The second feature has the same law in both groups, so a model of it alone is not rejected:
+
+    >>> import wfair
+    >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    >>> wfair.audit_model([0.0, 1.0], X, y, sensitive_features=group).reject
+    False
+    """
+    options = _options(locals())
+    batch = Batch(y_true, X, sensitive_features, sample_weight)
+    return _audit(batch, Scorer(None, model, norm, frozen), options)
+
+
+def audit_models(
+    models: Iterable[Any],
+    X: Any,
+    y_true: Any,
+    *,
+    sensitive_features: Any,
+    criterion: str = "equal_opportunity",
+    alpha: float = 0.05,
+    calibration: str = "small_sample",
+    solver: str = "auto",
+    norm: Any = 2,
+    frozen: Any = (),
+    pos_label: Hashable = None,
+    sample_weight: Any = None,
+    tolerance: float = 0.0,
+    nan_policy: str = "raise",
+    min_cell_size: int | None = None,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    n_threads: int | None = None,
+) -> list[AuditResult]:
+    """`audit_model` for each of several models, with the other inputs prepared once.
+
+    The p-values are not adjusted for the number of models.
+
+    Examples
+    --------
+    >>> import wfair
+    >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    >>> path = [[weight, 1.0] for weight in (0.0, 0.1, 0.2)]
+    >>> [result.reject for result in wfair.audit_models(path, X, y, sensitive_features=group)]
+    [False, True, True]
+    """
+    options = _options(locals())
+    if not isinstance(models, Iterable) or isinstance(models, Mapping) or hasattr(models, "fit"):
+        raise TypeError(
+            f"models must be a list of models, not a {type(models).__name__}; for one model, "
+            "use audit_model"
+        )
+    frozen = as_features(frozen)
+    batch = Batch(y_true, X, sensitive_features, sample_weight)
+    if holds_dask(batch):
+        return [_audit(batch, Scorer(None, model, norm, frozen), options) for model in models]
+    features = Features(X)
+    source = "X", X, features.size
+    subjects = Subjects(
+        source, y_true, sensitive_features, sample_weight, uses_labels=options.uses_labels
+    )
+    return [
+        memory.audit(apply_model(model, features, options, norm, frozen), subjects, options, None)
+        for model in models
+    ]
+
+
+def project_scores(
+    y_true: Any,
+    y_score: Any,
+    *,
+    sensitive_features: Any,
+    criterion: str = "equal_opportunity",
+    alpha: float = 0.05,
+    solver: str = "auto",
+    score_type: str = "probability",
+    pos_label: Hashable = None,
+    sample_weight: Any = None,
+    tolerance: float = 0.0,
+    nan_policy: str = "raise",
+    min_cell_size: int | None = None,
+    n_threads: int | None = None,
+) -> Projection:
+    """The nearest distribution of logits under which the groups' mean scores agree.
+
+    The parameters are those of `audit_scores`; ``alpha`` sets only the intervals in ``cells``.
+
+    Examples
+    --------
+    After the move, both groups have the same mean score among positives:
+
+    >>> import wfair
+    >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    >>> moved = wfair.project_scores(y, X @ [0.1, 1], sensitive_features=group, score_type="logit")
+    >>> first, second = moved.cells
+    >>> abs(first.moved_mean_score - second.moved_mean_score) < 1e-9
+    True
+    """
+    options = _options(locals())
+    batch = Batch(y_true, y_score, sensitive_features, sample_weight)
+    return _project(batch, Scorer(check_score_type(score_type)), options)
+
+
+def project_model(
+    model: Any,
+    X: Any,
+    y_true: Any,
+    *,
+    sensitive_features: Any,
+    criterion: str = "equal_opportunity",
+    alpha: float = 0.05,
+    solver: str = "auto",
+    norm: Any = 2,
+    frozen: Any = (),
+    pos_label: Hashable = None,
+    sample_weight: Any = None,
+    tolerance: float = 0.0,
+    nan_policy: str = "raise",
+    min_cell_size: int | None = None,
+    n_threads: int | None = None,
+) -> Projection:
+    """The nearest distribution of features under which the groups' mean scores agree.
+
+    The parameters are those of `audit_model`; ``alpha`` sets only the intervals in ``cells``.
+
+    Examples
+    --------
+    With the first feature frozen, the second makes the whole move:
+
+    >>> import wfair
+    >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    >>> moved = wfair.project_model([0.1, 1.0], X, y, sensitive_features=group, frozen=[0])
+    >>> (moved.X != X[moved.index]).any(axis=0).tolist()
+    [False, True]
+    """
+    options = _options(locals())
+    batch = Batch(y_true, X, sensitive_features, sample_weight)
+    return _project(batch, Scorer(None, model, norm, frozen), options)
+
+
+def _options(arguments: dict[str, Any]) -> Options:
+    return Options(**{name: arguments[name] for name in Options.__match_args__ if name in arguments})
+
+
+def _audit(batch: Batch, scorer: Scorer, options: Options) -> AuditResult:
+    if holds_dask(batch):
+        from wfair._dask import audit_collections
+
+        return audit_collections(batch, scorer, options)
+    return memory.audit(*scorer.prepare(*batch, options), options, scorer.score_type)
+
+
+def _project(batch: Batch, scorer: Scorer, options: Options) -> Projection:
+    if holds_dask(batch):
+        raise TypeError("a projection holds every row in memory; compute the Dask inputs first")
+    return memory.project(*scorer.prepare(*batch, options), options)

@@ -1,0 +1,1 @@
+"""The one validator: from what users pass to what the core reads."""

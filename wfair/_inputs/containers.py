@@ -1,0 +1,203 @@
+"""Telling containers apart, and getting numbers out of them without a copy where possible."""
+
+import sys
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfair._text import quoted
+
+Array = NDArray[Any]
+
+_PLAIN = (np.ndarray, list, tuple, type(None))
+
+
+def is_pandas(data: Any, *kinds: str) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, tuple(getattr(pandas, kind) for kind in kinds))
+
+
+def is_sparse(data: Any) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(data))
+
+
+def is_dask(data: Any) -> bool:
+    return hasattr(type(data), "__dask_graph__")
+
+
+def several_columns(data: Any, is_column: Callable[[Any], bool]) -> list[Any]:
+    """The columns in a mapping or a list of them; anything else stands for itself."""
+    if isinstance(data, Mapping):
+        return list(data.values())
+    return list(data) if isinstance(data, list | tuple) and data and is_column(data[0]) else [data]
+
+
+def holds_dask(arguments: Sequence[Any]) -> bool:
+    return "dask" in sys.modules and any(
+        is_dask(part)
+        for data in arguments
+        if data is not None and type(data) is not np.ndarray
+        for part in several_columns(data, is_dask)
+    )
+
+
+def as_frame(data: Any) -> Any:
+    """A narwhals frame over ``data``, or None if it is not a data frame."""
+    if isinstance(data, _PLAIN):
+        return None
+    import narwhals as nw
+
+    pyarrow = sys.modules.get("pyarrow")
+    if pyarrow is not None and isinstance(data, pyarrow.RecordBatch):
+        data = pyarrow.Table.from_batches([data])
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError("a lazy frame has no rows to read yet; collect it first")
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def as_series(data: Any) -> Any:
+    """A narwhals series over ``data``, or None if it is not a column of a frame library."""
+    if isinstance(data, _PLAIN):
+        return None
+    import narwhals as nw
+
+    pandas, pyarrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
+    if pandas is not None and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
+        data = pandas.Series(data)
+    elif pyarrow is not None and isinstance(data, pyarrow.Array):
+        data = pyarrow.chunked_array([data])
+    series = nw.from_native(data, allow_series=True, pass_through=True)
+    return series if isinstance(series, nw.Series) else None
+
+
+def frame_columns(frame: Any) -> dict[Hashable, Any]:
+    return {name: frame.get_column(name).to_native() for name in frame.columns}
+
+
+def check_array_like(argument: str, data: Any) -> None:
+    sequence = isinstance(data, Sequence) and not isinstance(data, str | bytes)
+    if not sequence and (not hasattr(data, "__array__") or isinstance(data, np.generic)):
+        raise TypeError(
+            f"{argument} must be an array, a list or a column with one entry a row, "
+            f"not {'None' if data is None else 'a ' + type(data).__name__}"
+        )
+
+
+def is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked:
+        return True
+    if isinstance(value, str | int):
+        return False
+    if isinstance(value, tuple):
+        return any(map(is_missing, value))
+    try:
+        return bool(value != value)
+    except (TypeError, ArithmeticError):  # pandas.NA, or a signalling NaN
+        return True
+
+
+def readable(array: Array) -> Array:
+    """``array`` in a form that the core reads: native byte order, and no unusual floats."""
+    dtype = array.dtype
+    if dtype.kind == "f" and dtype.itemsize not in (4, 8):
+        with np.errstate(over="ignore"):
+            return array.astype(np.float64)
+    return array if dtype.isnative else array.astype(dtype.newbyteorder("="))
+
+
+def numbers(argument: str, data: Any) -> Array:
+    """``data`` as an array of real numbers of any shape, with NaN for whatever is missing."""
+    if type(data) is not np.ndarray:
+        data = _unwrap(argument, data)
+    if data.dtype.kind in "biuf":
+        return readable(data)
+    if data.dtype.kind != "O":
+        kind = "text" if data.dtype.kind in "UST" else f"values of type {data.dtype}"
+        raise TypeError(f"{argument} must hold real numbers, but it holds {kind}; convert it first")
+    return _from_objects(argument, data)
+
+
+def _unwrap(argument: str, data: Any) -> Array:
+    if (series := as_series(data)) is not None:
+        import narwhals as nw
+
+        native = series.to_native()
+        if isinstance(getattr(native, "dtype", None), np.dtype):
+            return native.to_numpy()
+        numeric = series.dtype.is_numeric() or series.dtype == nw.Boolean
+        if numeric and (series.dtype == nw.Decimal or series.null_count()):
+            return series.cast(nw.Float64).to_numpy()
+        return series.to_numpy() if numeric else np.asarray(native, dtype=object)
+    if (frame := as_frame(data)) is not None:
+        return np.column_stack([numbers(argument, c) for c in frame_columns(frame).values()])
+    if isinstance(data, np.ma.MaskedArray):
+        if not data.mask.any():
+            return np.asarray(data.data)
+        return np.asarray(data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan))
+    check_array_like(argument, data)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise ValueError(f"{argument} has rows of different lengths") from None
+    return np.asarray(data, dtype=object) if array.dtype.kind in "US" else array
+
+
+def _from_objects(argument: str, data: Array) -> Array:
+    def convert(value: Any) -> float:
+        if is_missing(value):
+            return np.nan
+        if not isinstance(value, Real | Decimal | np.bool_):
+            raise TypeError(value)
+        try:
+            return float(value)
+        except OverflowError:
+            return np.inf
+
+    try:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.frompyfunc(convert, 1, 1)(data), dtype=np.float64)
+    except TypeError as error:
+        wrong = error.args[0]
+        row = next(index[0] for index, value in np.ndenumerate(np.atleast_1d(data)) if value is wrong)
+        raise TypeError(
+            f"{argument} must hold real numbers, but row {row} holds {quoted(wrong)}; "
+            "convert it first"
+        ) from None
+
+
+def one_column(argument: str, array: Array) -> Array:
+    if array.ndim == 2 and array.shape[1] == 1:
+        return array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{argument} must have one value a row, but its shape is {array.shape}")
+    return array
+
+
+def check_indexes(arguments: Mapping[str, Any]) -> None:
+    """Refuse pandas arguments whose rows are labelled differently."""
+    if "pandas" not in sys.modules:
+        return
+    first: tuple[str, Any] | None = None
+    for argument, data in arguments.items():
+        if data is None or type(data) is np.ndarray:
+            continue
+        for part in several_columns(data, lambda first: getattr(first, "ndim", 0) > 0):
+            if not is_pandas(part, "Series", "DataFrame"):
+                continue
+            first = first or (argument, part.index)
+            if len(part.index) == len(first[1]) and not part.index.equals(first[1]):
+                differs = part.index.to_numpy(object, na_value=None) != first[1].to_numpy(
+                    object, na_value=None
+                )
+                raise ValueError(
+                    f"the index of {argument} differs from that of {first[0]} in "
+                    f"{np.count_nonzero(differs):,} rows (first at row {differs.argmax()}), and "
+                    "rows are never matched by position; align them with .loc or .reindex, or "
+                    "pass .to_numpy() if their order is right"
+                )

@@ -1,0 +1,132 @@
+"""What a change of logit costs in feature space, and the cheapest way to make it."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfair._inputs import containers
+from wfair._text import listing, quoted
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    space: str = "logit"
+    dual_norm: float = 1.0  # moving the logit by δ takes a step of length |δ| / dual_norm
+    direction: tuple[float, ...] = ()  # that step, for δ = 1
+    feature_names: tuple[Hashable, ...] = ()
+    norm: float | tuple[tuple[float, ...], ...] | None = None
+    frozen: tuple[Hashable, ...] = ()
+
+
+LOGIT_SPACE = Geometry()
+
+
+def feature_geometry(
+    coef: Floats,
+    names: tuple[Hashable, ...],
+    norm: Any,
+    frozen: Any,
+    *,
+    columns: tuple[Hashable, ...],
+    constants: Iterable[int] = (),
+) -> Geometry:
+    """``names`` go with ``coef``, and ``columns`` are those of X, in its own order.
+
+    ``constants`` are positions in ``coef`` that stand for an intercept, and never move.
+    """
+    held = _frozen_names(frozen, columns)
+    free = np.array([name not in held for name in names])
+    free[list(constants)] = False
+    used = np.delete(coef, list(constants)).any()
+    if used and not coef[free].any():
+        raise ValueError(
+            "frozen names every feature that the model uses, so no move can change a score; "
+            "leave at least one of them free"
+        )
+    metric = _check_norm(norm, names, columns)
+    direction, dual_norm = np.zeros(len(coef)), 1.0
+    if used:
+        largest = float(np.abs(coef[free]).max())
+        unit = coef[free] / largest
+        best, length = _steepest(unit, metric if isinstance(metric, float) else metric[free][:, free])
+        dual_norm = largest * length
+        if not 1e-150 < dual_norm < 1e150:
+            raise ValueError(
+                f"the coefficients have norm {dual_norm:.3g}, so squared distances overflow; "
+                "rescale the features"
+            )
+        direction[free] = best / unit.dot(best) / largest
+    shown = metric if isinstance(metric, float) else tuple(map(tuple, np.asarray(norm, float).tolist()))
+    return Geometry("features", dual_norm, tuple(direction.tolist()), names, shown, held)
+
+
+def _steepest(coef: Floats, metric: float | Floats) -> tuple[Floats, float]:
+    """A direction that raises the logit fastest for its length, and the dual norm of ``coef``."""
+    if not isinstance(metric, float):
+        best = np.linalg.solve(metric, coef)
+        return best, math.sqrt(coef.dot(best))
+    if metric == 1:
+        best = np.zeros_like(coef)
+        heaviest = np.abs(coef).argmax()
+        best[heaviest] = coef[heaviest]
+        return best, 1.0
+    power = 1 / (metric - 1)  # q − 1, where 1/p + 1/q = 1
+    best = np.sign(coef) * np.abs(coef) ** power
+    return best, float(coef.dot(best) ** (1 / (1 + power)))
+
+
+def _check_norm(
+    norm: Any, names: tuple[Hashable, ...], columns: tuple[Hashable, ...]
+) -> float | Floats:
+    if isinstance(norm, str) and norm == "inf":
+        return math.inf
+    if isinstance(norm, Real) and not isinstance(norm, bool):
+        if not float(norm) >= 1:
+            raise ValueError(f"norm must be at least 1, inf, or a matrix; got {norm}")
+        return float(norm)
+    matrix = containers.numbers("norm", norm).astype(np.float64)
+    if matrix.shape != (len(columns),) * 2:
+        raise ValueError(
+            f"a norm matrix must be {len(columns)} × {len(columns)}, a row and a column for each "
+            f"feature, but its shape is {matrix.shape}"
+        )
+    if not np.isfinite(matrix).all() or abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+        raise ValueError("a norm matrix must be finite, symmetric and positive definite")
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise ValueError("a norm matrix must be positive definite, and this one is not") from None
+    place = {name: j for j, name in enumerate(columns)}
+    order = [place[name] for name in names]
+    return (0.5 * (matrix + matrix.T))[np.ix_(order, order)]
+
+
+def as_features(frozen: Any) -> list[Any]:
+    if frozen is None:
+        return []
+    return list(frozen) if isinstance(frozen, Iterable) and not isinstance(frozen, str) else [frozen]
+
+
+def _frozen_names(frozen: Any, columns: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    names: dict[Hashable, None] = {}
+    for feature in as_features(frozen):
+        position = isinstance(feature, Integral)
+        if isinstance(feature, bool | np.bool_):
+            raise TypeError("frozen takes names or positions of features, not a boolean mask")
+        if isinstance(feature, Hashable) and feature in columns:
+            names[columns[columns.index(feature)]] = None
+        elif position and -len(columns) <= feature < len(columns):
+            names[columns[feature]] = None
+        else:
+            raise ValueError(
+                f"frozen names {quoted(feature)}, which is not among the {len(columns)} features: "
+                f"{listing(map(quoted, columns), 20)}"
+            )
+    return tuple(names)

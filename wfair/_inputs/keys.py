@@ -1,0 +1,173 @@
+"""Labels and groups: columns whose values only need to be told apart."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from wfair import _core
+from wfair._inputs import containers
+from wfair._inputs.containers import Array, is_missing
+from wfair._text import listing, quoted
+
+MOST_GROUPS = 1000
+
+
+@dataclass
+class Keys:
+    """``codes`` are equal where the values are; ``lookup`` finds the value in a given row."""
+
+    codes: Array
+    lookup: Callable[[int], Any]
+    name: Hashable = None
+
+    def value(self, row: int) -> Hashable:
+        """The row's value as a plain Python object, or None if it is missing."""
+        value = self.lookup(row)
+        return value if type(value) is int else None if is_missing(value) else plain(value)
+
+    def canonical(self) -> "Keys":
+        """The same column with one code a value, for containers that may give a value several."""
+        raw = self.codes.view(np.uint8) if self.codes.dtype == bool else self.codes
+        _, rows, inverse = np.unique(raw, return_index=True, return_inverse=True)
+        known: dict[Hashable, int] = {}
+        codes = np.array([known.setdefault(self.value(int(row)), len(known)) for row in rows])
+        return replace(self, codes=codes[inverse])
+
+
+def plain(value: Any) -> Hashable:
+    if isinstance(value, tuple):
+        return tuple(map(plain, value))
+    if not isinstance(value, np.generic):
+        return value
+    if value.dtype.kind in "mM" and isinstance(value.item(), int):
+        coarse = value.astype(f"{value.dtype.kind}8[us]")
+        return coarse.item() if coarse == value else value
+    return value.item()
+
+
+def refuse_many_groups() -> NoReturn:
+    raise ValueError(
+        f"sensitive_features has more than {MOST_GROUPS:,} groups; if it is a continuous column "
+        "or an identifier, bin it or choose another"
+    )
+
+
+def refuse_many_labels(labels: list[Hashable]) -> NoReturn:
+    raise ValueError(
+        f"y_true must have two labels, but it has {listing(map(quoted, labels))}; recode it as "
+        "one class against the rest, and check that labels and scores are not swapped"
+    )
+
+
+def label_keys(y_true: Any) -> Keys:
+    if (frame := containers.as_frame(y_true)) is not None:
+        if len(frame.columns) != 1:
+            raise ValueError(f"y_true must be one column, but it has {len(frame.columns)}")
+        (y_true,) = containers.frame_columns(frame).values()
+    elif isinstance(y_true, list | tuple) and len(y_true) and _is_row(y_true[0]):
+        y_true = np.array(y_true, dtype=object)
+    return _keys("y_true", y_true)
+
+
+def group_keys(data: Any, size: int) -> list[Keys]:
+    """One `Keys` for each sensitive column."""
+    argument = "sensitive_features"
+    if (frame := containers.as_frame(data)) is not None:
+        data = containers.frame_columns(frame)
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
+    elif isinstance(data, list | tuple) and len(data) and _is_column(data[0]):
+        if len(data[0]) == size and len(data) != size:
+            return [_keys(argument, column) for column in data]
+        if _is_row(data[0]):
+            data = np.array(data, dtype=object)
+    if isinstance(data, Mapping):
+        keys = [replace(_keys(argument, column), name=name) for name, column in data.items()]
+    elif isinstance(data, np.ndarray) and data.ndim == 2:
+        keys = [_keys(argument, data[:, j]) for j in range(data.shape[1])]
+    else:
+        keys = [_keys(argument, data)]
+    if not keys:
+        raise ValueError("sensitive_features has no columns")
+    return keys
+
+
+def _is_column(item: Any) -> bool:
+    return hasattr(item, "__len__") and not isinstance(item, str | bytes | frozenset)
+
+
+def _is_row(item: Any) -> bool:
+    """Whether an entry of a list is a row of values. A tuple is a value in itself."""
+    return isinstance(item, list | np.ndarray)
+
+
+def _keys(argument: str, data: Any) -> Keys:
+    if type(data) is np.ndarray:
+        return _array_keys(argument, containers.one_column(argument, data))
+    if (series := containers.as_series(data)) is not None:
+        return replace(_series_keys(argument, series), name=plain(series.name) or None)
+    containers.check_array_like(argument, data)
+    if isinstance(data, np.ma.MaskedArray) and data.mask.any():
+        data = np.where(np.ma.getmaskarray(data), None, data.data.astype(object))  # type: ignore[call-overload]
+    elif not hasattr(data, "__array__"):
+        data = np.fromiter(data, dtype=object, count=len(data))
+    return _keys(argument, np.asarray(data))
+
+
+def _array_keys(argument: str, array: Array) -> Keys:
+    kind = array.dtype.kind
+    if kind in "biuf":
+        array = containers.readable(array)
+        return Keys(array, array.item)
+    if kind == "U" and array.itemsize:
+        # NumPy writes a NaN among strings as this text.
+        return Keys(array, lambda row: None if array[row] == "nan" else array[row])
+    if kind in "SmM" and array.itemsize:
+        return Keys(array, array.__getitem__)
+    objects = array.astype(object, copy=False)
+    try:
+        codes, values = _core.factorize(objects, is_missing, _core.MOST_CELLS)
+    except TypeError as error:
+        raise TypeError(f"{argument} must hold hashable values: {error}") from None
+    if len(values) > _core.MOST_CELLS:
+        refuse_many_labels(values) if argument == "y_true" else refuse_many_groups()
+    return Keys(codes, objects.__getitem__)
+
+
+def _series_keys(argument: str, series: Any) -> Keys:
+    """Each library's own dictionary encoding, which narwhals does not expose."""
+    import narwhals as nw
+
+    native = series.to_native()
+    if series.dtype.is_nested():
+        raise TypeError(f"{argument} must hold hashable values, not {series.dtype}")
+    if series.implementation.is_pandas_like():
+        if isinstance(native.dtype, np.dtype):
+            return _array_keys(argument, native.to_numpy())
+        codes = native.array.codes if native.dtype == "category" else native.factorize()[0]
+        return Keys(codes, native.array.__getitem__)
+    simple = series.dtype.is_integer() or series.dtype.is_float() or series.dtype == nw.Boolean
+    if simple and not series.null_count():
+        return _array_keys(argument, series.to_numpy())
+    if series.implementation.is_polars():
+        return _polars_keys(argument, native)
+    if series.null_count() == len(series):
+        return Keys(np.zeros(len(series), np.int8), lambda row: None)
+    codes = native.dictionary_encode().unify_dictionaries().combine_chunks().indices
+    if codes.null_count:
+        codes = codes.cast("int64").fill_null(-1)
+    return Keys(codes.to_numpy(), lambda row: native[row].as_py())
+
+
+def _polars_keys(argument: str, series: Any) -> Keys:
+    import polars as pl
+
+    if series.dtype in (pl.Object, pl.Null):
+        return _keys(argument, series.to_list())
+    coded = series.cast(pl.Categorical) if series.dtype == pl.String else series
+    codes = coded.to_physical() if coded.dtype in (pl.Categorical, pl.Enum) else coded.rank("dense")
+    if codes.null_count():
+        codes = codes.cast(pl.Int64).fill_null(-1)
+    return Keys(codes.to_numpy(), series.__getitem__)

@@ -1,0 +1,143 @@
+"""A model and its X, reduced to scores and the geometry in which they move."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfair._inputs.features import Features
+from wfair._inputs.fitted import Fitted, describe, is_logistic
+from wfair._inputs.geometry import LOGIT_SPACE, Geometry, as_features, feature_geometry
+from wfair._inputs.options import Options
+from wfair._inputs.rows import Subjects, refuse_missing
+from wfair._inputs.scores import Scores, given_scores
+from wfair._text import counted, listing, quoted
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Scored:
+    scores: Scores
+    geometry: Geometry = LOGIT_SPACE
+    classes: tuple[Hashable, ...] = ()
+    features: Features | None = None  # what moves, in feature space
+
+
+@dataclass
+class Scorer:
+    """How an argument becomes scores: as it is, given a ``score_type``, or through ``model``."""
+
+    score_type: str | None = None
+    model: Any = None
+    norm: Any = 2
+    frozen: Any = ()
+
+    def prepare(
+        self, y_true: Any, data: Any, sensitive_features: Any, sample_weight: Any, options: Options
+    ) -> tuple[Scored, Subjects]:
+        if self.score_type is None:
+            X = Features(data)
+            source = "X", data, X.size
+        else:
+            scores = given_scores(data, self.score_type)
+            source = "y_score", data, len(scores)
+        subjects = Subjects(
+            source, y_true, sensitive_features, sample_weight, uses_labels=options.uses_labels
+        )
+        if self.score_type is None:
+            return apply_model(self.model, X, options, self.norm, self.frozen), subjects
+        return Scored(scores), subjects
+
+
+def apply_model(model: Any, X: Features, options: Options, norm: Any, frozen: Any) -> Scored:
+    fitted = describe(model, X)
+    flipped = _is_flipped(fitted, options.pos_label)
+    if X.size == 0:
+        return Scored(Scores("X", "logit", [np.empty(0)]), classes=fitted.classes)
+    X, blank = _preprocess(fitted, X.matched(fitted.inputs), options)
+    if fitted.linear is not None and is_logistic(fitted, X):
+        sign = -1.0 if flipped else 1.0
+        coef = sign * fitted.linear.coef
+        scores = X.logits(coef, sign * fitted.linear.intercept, blank)
+        geometry = feature_geometry(
+            coef, X.names, norm, frozen, columns=X.columns, constants=fitted.constants
+        )
+        return Scored(scores, geometry, fitted.classes, X)
+
+    if as_features(frozen) or not (np.isscalar(norm) and norm == 2):
+        raise ValueError(
+            "norm and frozen need a logistic model, and this model's probabilities are not "
+            "σ(X·coef + intercept); leave them out to measure distance between logits"
+        )
+    return Scored(_predict(fitted, X, blank, flipped, options), classes=fitted.classes)
+
+
+def _is_flipped(fitted: Fitted, pos_label: Hashable) -> bool:
+    """Whether the positive label is the one whose probability the model does not report."""
+    if pos_label is None or not fitted.classes:
+        return fitted.zero_is_negative and pos_label == 0
+    if pos_label not in fitted.classes:
+        raise ValueError(
+            f"pos_label={quoted(pos_label)} is not one of the model's classes, "
+            f"{listing(map(quoted, fitted.classes))}"
+        )
+    return pos_label == fitted.classes[0]
+
+
+def _stand_ins(X: Features, options: Options) -> tuple[Features, Mask | None]:
+    """X with a complete row in place of each incomplete one, and which rows those are."""
+    if (infinite := X.rows_with(np.isinf)).any():
+        raise ValueError(
+            f"X has infinite values in {counted(int(infinite.sum()), 'row')} (first at row "
+            f"{infinite.argmax()}); clip them or drop those rows"
+        )
+    blank = X.rows_with(np.isnan)
+    if not blank.any():
+        return X, None
+    if options.nan_policy == "raise" or blank.all():
+        refuse_missing("X", int(blank.sum()), int(blank.argmax()))
+    return X.take(np.where(blank, blank.argmin(), np.arange(X.size))), blank
+
+
+def _preprocess(fitted: Fitted, X: Features, options: Options) -> tuple[Features, Mask | None]:
+    """The final estimator's input. A pipeline sees missing values first, as it may impute them."""
+    if not fitted.steps:
+        return X, None
+    try:
+        return _transform(fitted.steps, X), None
+    except (ValueError, TypeError):
+        X, blank = _stand_ins(X, options)
+        if blank is None:
+            raise
+    return _transform(fitted.steps, X), blank
+
+
+def _transform(steps: list[Any], X: Features) -> Features:
+    data = X.native()
+    names: Any = X.names if all(isinstance(name, str) for name in X.names) else None
+    for step in steps:
+        data = step.transform(data)
+        try:
+            names = [str(name) for name in step.get_feature_names_out(names)]
+        except (AttributeError, ValueError):
+            names = None
+    return Features(data, names)
+
+
+def _predict(
+    fitted: Fitted, X: Features, blank: Mask | None, flipped: bool, options: Options
+) -> Scores:
+    assert fitted.predict is not None
+    more = None
+    if not fitted.checks_own_input:
+        X, more = _stand_ins(X, options)
+    output = np.array(fitted.predict(X.native()), dtype=np.float64)
+    if flipped:
+        output = output[:, ::-1] if output.ndim == 2 and output.shape[1] == 2 else 1 - output
+    for rows in (blank, more):
+        if rows is not None:
+            output[rows] = np.nan
+    return given_scores(output, "probability", "the model's output on X")

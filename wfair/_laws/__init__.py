@@ -1,0 +1,1 @@
+"""The null laws: their weights, tails and quantiles."""

@@ -1,0 +1,35 @@
+"""Users' values as text that is safe to print."""
+
+from collections.abc import Hashable, Iterable
+from itertools import islice
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal or reorder a line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def name_of(value: Hashable, longest: int = 80) -> str:
+    """A group, label or feature as a reader should see it."""
+    text = " × ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    return printable(text if len(text) <= longest else text[: longest - 1] + "…")
+
+
+def quoted(value: object) -> str:
+    """A value as an error message shows it."""
+    text = printable(repr(value))
+    return text if len(text) <= 100 else text[:99] + "…"
+
+
+def listing(items: Iterable[str], most: int = 8) -> str:
+    """The first few items, and a sign that there are more."""
+    shown = list(islice(items, most + 1))
+    return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def cell_name(label: Hashable, group: Hashable) -> str:
+    return f"group {quoted(group)}" + ("" if label is None else f" with label {quoted(label)}")

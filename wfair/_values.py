@@ -1,0 +1,106 @@
+"""Labels, groups and names in JSON, with their types, and strict reading of stored documents."""
+
+import datetime as dt
+import json
+import math
+from collections.abc import Callable, Hashable
+from decimal import Decimal
+from typing import Any, TypeVar
+from uuid import UUID
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def _read_decimal(text: str) -> Decimal:
+    value = Decimal(text)
+    if value.is_nan():
+        raise ValueError("NaN is not a value")
+    return value
+
+
+# Types that JSON lacks are stored as {"type": name, "value": text}. Subclasses come first.
+_TAGGED: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Hashable]]] = {
+    "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
+    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
+    "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
+    "timedelta": (
+        dt.timedelta,
+        lambda value: str(value // dt.timedelta(microseconds=1)),
+        lambda text: dt.timedelta(microseconds=int(text)),
+    ),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "decimal": (Decimal, str, _read_decimal),
+    "uuid": (UUID, str, UUID),
+    "float": (float, repr, {"inf": math.inf, "-inf": -math.inf}.__getitem__),
+    "datetime64": (np.datetime64, str, np.datetime64),
+}
+
+
+def encode(value: Hashable, *, exact: bool) -> Any:
+    """A JSON value that `decode` restores. Other types become text, or if ``exact`` an error."""
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if type(value) is float and math.isfinite(value):
+        return value
+    if isinstance(value, tuple):
+        return [encode(part, exact=exact) for part in value]
+    for name, (kind, write, read) in _TAGGED.items():
+        if isinstance(value, kind) and read(write(value)) == value:
+            return {"type": name, "value": write(value)}
+    if exact:
+        raise TypeError(
+            f"cannot store {value!r}, of type {type(value).__name__}; use strings, numbers, "
+            "booleans, bytes, dates, times, decimals, UUIDs or tuples of these"
+        )
+    return str(value)
+
+
+def decode(stored: Any) -> Hashable:
+    if isinstance(stored, list):
+        return tuple(decode(part) for part in stored)
+    if isinstance(stored, dict):
+        return _TAGGED[stored["type"]][2](expect(stored["value"], str))
+    return number(stored) if isinstance(stored, float) else stored
+
+
+def expect(value: Any, kind: type[T]) -> T:
+    if type(value) is not kind:
+        raise ValueError(f"expected {kind.__name__}, found {type(value).__name__}")
+    return value
+
+
+def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if type(value) not in (int, float) or not (math.isfinite(value) and low <= value <= high):
+        raise ValueError(f"expected a finite number from {low:g} to {high:g}")
+    return float(value)
+
+
+def count(value: Any) -> int:
+    if not 0 <= expect(value, int) < 2**63:
+        raise ValueError("expected a count")
+    return value
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} is repeated")
+        found[key] = value
+    return found
+
+
+def parse_object(document: str | bytes) -> dict[str, Any]:
+    return expect(json.loads(document, object_pairs_hook=_unique_keys), dict)
+
+
+# Whatever reading a malformed document can raise.
+MALFORMED = (ValueError, TypeError, KeyError, ArithmeticError, RecursionError)
+
+
+def explain(error: Exception) -> str:
+    return f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
