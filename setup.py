@@ -65,9 +65,13 @@ class BuildCore(build_ext):
         if os.environ.get("WFAIR_OPENMP") != "0":
             with tempfile.TemporaryDirectory() as folder:
                 probe = Path(folder, "probe.cpp")
-                probe.write_text("#include <omp.h>\nint probe() { return omp_get_max_threads(); }\n")
+                probe.write_text(
+                    "#include <omp.h>\nint probe() { return omp_get_max_threads(); }\n"
+                )
                 try:
-                    objects = self.compiler.compile([str(probe)], folder, extra_postargs=["-fopenmp"])
+                    objects = self.compiler.compile(
+                        [str(probe)], folder, extra_postargs=["-fopenmp"]
+                    )
                     self.compiler.link_shared_object(
                         objects, "probe.so", folder, extra_postargs=["-fopenmp"], target_lang="c++"
                     )

@@ -281,7 +281,9 @@ def project_model(
 
 
 def _options(arguments: dict[str, Any]) -> Options:
-    return Options(**{name: arguments[name] for name in Options.__match_args__ if name in arguments})
+    return Options(
+        **{name: arguments[name] for name in Options.__match_args__ if name in arguments}
+    )
 
 
 def _audit(batch: Batch, scorer: Scorer, options: Options) -> AuditResult:

@@ -1,16 +1,22 @@
 """The data of the paper's experiments: two generators, and a loader for ProPublica's COMPAS."""
 
+import io
 import math
 import os
+from contextlib import suppress
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wfair._compas import read_compas
-
 __all__ = ["Compas", "Sample", "load_compas", "make_landscape", "make_mixture"]
+
+_COMPAS_COLUMNS = (
+    "age", "priors_count", "sex", "c_charge_degree", "two_year_recid", "race",
+    "days_b_screening_arrest", "is_recid", "score_text",
+)  # fmt: skip
+_RACES = ("African-American", "Asian", "Caucasian", "Hispanic", "Native American", "Other")
 
 
 class Sample(NamedTuple):
@@ -102,8 +108,52 @@ def load_compas(
     The features are age, the number of prior offences, and indicators of being male and of a
     felony charge. The label is ``two_year_recid``, and the group is ``race``.
     """
-    rows = [row for row in read_compas(path) if races is None or row.race in races]
+    name = os.fspath(path)
+    with open(name, "rb") as stream:
+        raw = stream.read()
+    # The columns that matter are ASCII, so any 8-bit encoding reads them right.
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    reader = csv.reader(io.StringIO(text, newline=""))
+    rows = []
+    try:
+        header = [cell.strip().lower() for cell in next(filter(any, reader), [])]
+        if absent := [column for column in _COMPAS_COLUMNS if column not in header]:
+            raise ValueError(f"the header lacks the comma-separated columns {', '.join(absent)}")
+        places = {column: header.index(column) for column in _COMPAS_COLUMNS}
+        for cells in filter(any, reader):
+            if len(cells) <= max(places.values()):
+                raise ValueError(f"the row has only {len(cells)} cells")
+            row = _compas_row({column: cells[at].strip() for column, at in places.items()})
+            if row and (races is None or row[2] in races):
+                rows.append(row)
+    except (ValueError, csv.Error) as error:
+        raise ValueError(
+            f"{name} is not a ProPublica COMPAS file: at line {reader.line_num}, {error}"
+        ) from None
     if not rows:
-        raise ValueError(f"{os.fspath(path)} has no rows that pass the filter with {races=}")
+        raise ValueError(f"{name} has no rows that pass ProPublica's filter with {races=}")
     features, labels, groups = zip(*rows, strict=True)
     return Compas(np.array(features), np.array(labels, dtype=np.int8), np.array(groups))
+
+
+def _compas_row(cells: dict[str, str]) -> tuple[list[float], int, str] | None:
+    def number(column: str) -> float:
+        with suppress(ValueError):
+            if math.isfinite(value := float(cells[column])):
+                return value
+        raise ValueError(f"{column} is {cells[column]!r}, not a number")
+
+    def choice(column: str, *allowed: str) -> int:
+        for place, text in enumerate(allowed):
+            if cells[column].casefold() == text.casefold():
+                return place
+        raise ValueError(f"{column} is {cells[column]!r}, not one of {', '.join(allowed)}")
+
+    absent = ("", "N/A", "NA")
+    if cells["days_b_screening_arrest"] in absent or cells["score_text"] in absent:
+        return None
+    degree = choice("c_charge_degree", "M", "F", "O")
+    if abs(number("days_b_screening_arrest")) > 30 or number("is_recid") == -1 or degree == 2:
+        return None
+    features = [number("age"), number("priors_count"), choice("sex", "Female", "Male"), degree]
+    return features, choice("two_year_recid", "0", "1"), _RACES[choice("race", *_RACES)]

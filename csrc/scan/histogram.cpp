@@ -30,24 +30,25 @@ inline void accumulate(Sums<kWeighted>& sums, double logit, [[maybe_unused]] dou
   if constexpr (kWeighted) {
     add_pair(sums.powers + 4, low * weight);
     add_pair(sums.powers + 6, high * weight);
+    add_pair(sums.fourth, Pair{1, weight} * (high[0] * (d * d)));
+  } else {
+    sums.fourth[0] += (d * d) * (d * d);
   }
 }
 
-Shape to_shape(const double* powers) {
+template <bool kWeighted>
+Shape to_shape(const Sums<kWeighted>& sums, bool squared) {
+  const double* powers = sums.powers + 4 * squared;
   if (powers[0] == 0) return {};
-  const double mean = powers[1] / powers[0], second = powers[2] / powers[0];
-  return {powers[0], mean, std::max(0.0, second - mean * mean),
-          powers[3] / powers[0] - mean * (3 * second - 2 * mean * mean)};
+  const double m = powers[1] / powers[0], second = powers[2] / powers[0];
+  const double third = powers[3] / powers[0], fourth = sums.fourth[squared] / powers[0];
+  return {powers[0], m, std::max(0.0, second - m * m), third - m * (3 * second - 2 * m * m),
+          std::max(0.0, fourth - m * (4 * third - m * (6 * second - 3 * m * m)))};
 }
 
 template <bool kWeighted>
 Bin to_bin(const Sums<kWeighted>& sums, double id, double low, double high) {
-  return {id,
-          low,
-          high,
-          sums.anchor,
-          to_shape(sums.powers),
-          to_shape(sums.powers + (kWeighted ? 4 : 0))};
+  return {id, low, high, sums.anchor, to_shape(sums, false), to_shape(sums, kWeighted)};
 }
 
 // Up to 1024, where the sigmoid underflows, bins keep their width. Beyond it the problem varies

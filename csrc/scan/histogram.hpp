@@ -13,11 +13,12 @@ namespace wfair {
 
 using CellBins = std::vector<std::vector<Bin>>;
 
-// Σw, Σw d, Σw d², Σw d³ of the offset d from the anchor; then, with weights, the same under w².
+// Sums of powers of the offset d from the anchor, under w and then, with weights, under w².
 template <bool kWeighted>
-struct Sums {
+struct alignas(16) Sums {
+  double powers[kWeighted ? 8 : 4];  // d⁰ to d³
+  double fourth[kWeighted ? 2 : 1];
   double anchor;
-  double powers[kWeighted ? 8 : 4];
 };
 
 // Bins in a hash table, for the few rows that lie far out or are being looked at closely.

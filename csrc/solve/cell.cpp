@@ -56,11 +56,13 @@ Atoms view(const AtomList& list) {
 }  // namespace
 
 Cell::Cell(Span<const Bin> bins, bool weighted) {
-  const auto lists = std::make_shared<std::array<AtomList, 2>>();
-  (*lists)[0] = gauss_atoms(bins, &Bin::plain);
-  if (weighted) (*lists)[1] = gauss_atoms(bins, &Bin::squared);
+  const auto lists = std::make_shared<std::array<AtomList, 3>>();
+  (*lists)[0] = gauss_atoms(bins);
+  (*lists)[1] = quartic_atoms(bins, &Bin::plain);
+  if (weighted) (*lists)[2] = quartic_atoms(bins, &Bin::squared);
   append_blocks(blocks_, view((*lists)[0]));
-  append_blocks(squared_blocks_, view((*lists)[1]));
+  append_blocks(plain_blocks_, view((*lists)[1]));
+  append_blocks(squared_blocks_, view((*lists)[2]));
   size_ = (*lists)[0].logit.size();
   owner_ = lists;
   weighted_ = weighted;
@@ -90,7 +92,7 @@ Moments Cell::moments(const Team& whole_team) const {
     return reduce(blocks, team,
                   [&](const Atoms& a) { return kernels().spread(a, centre, square); });
   };
-  const SpreadSums plain = spread(blocks_, false);
+  const SpreadSums plain = spread(rows_ ? blocks_ : plain_blocks_, false);
   const SpreadSums squared = weighted_ ? spread(rows_ ? blocks_ : squared_blocks_, rows_) : plain;
 
   const double deviation = plain.first / plain.weight;

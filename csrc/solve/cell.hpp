@@ -42,8 +42,8 @@ class Cell {
  private:
   std::shared_ptr<const void> owner_;
   std::vector<Atoms> blocks_;
-  // For weighted bins, the atoms that carry the squared weights. Weighted rows square their own.
-  std::vector<Atoms> squared_blocks_;
+  // For bins, the finer atoms that give the moments under the weights and under their squares.
+  std::vector<Atoms> plain_blocks_, squared_blocks_;
   bool weighted_ = false, rows_ = false;
   std::size_t size_ = 0;
 };

@@ -2,6 +2,7 @@
 // once. Otherwise it searches for the common mean itself: each cell's multiplier is then a
 // continuous, monotone function of that mean, kinks included, and at the optimum they balance.
 #include <algorithm>
+#include <cmath>
 #include <optional>
 
 #include "solve/dual.hpp"
@@ -90,7 +91,9 @@ Trial try_edge(const Dual& dual, std::vector<Response>& responses,
 
 Trial search_edge(const Dual& dual, std::vector<Response>& responses,
                   const std::vector<CellSolution>& cells, double edge) {
-  double low = dual.lowest, high = dual.highest - dual.tolerance;
+  // The ends are candidates too: a cell may be so hard to move that the optimum rounds to its mean.
+  double low = std::nextafter(dual.lowest, -2),
+         high = std::nextafter(dual.highest - dual.tolerance, 2);
   const double width = high - low;
   if (!(edge > low && edge < high)) edge = 0.5 * (low + high);
   std::optional<Trial> cheapest, previous;

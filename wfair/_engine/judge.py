@@ -134,7 +134,10 @@ class Solved:
             draws=options.n_resamples,
             rng=options.generator(),
         )
-        statistic, critical = self._in_space(self._statistic), self._in_space(verdict.critical_value)
+        statistic, critical = (
+            self._in_space(self._statistic),
+            self._in_space(verdict.critical_value),
+        )
         if statistic == 0:  # also where it has just underflowed
             verdict = verdict._replace(pvalue=1.0)
         reject = verdict.pvalue < options.alpha

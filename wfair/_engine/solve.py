@@ -111,6 +111,7 @@ def _doubtful(bins: Bins, fit: Fit, budget: float, any_jump: bool) -> slice | No
     softening = 0.5 * abs(c / _core.CONVEX_LIMIT - 1) ** 1.5
     reach = np.maximum(np.hypot(distance, softening), width / 4 + 1e-100)
     error = 0.02 * weight * variance * (width / reach ** (4 / 3)) ** 2
+    error *= c < 3 * _core.CONVEX_LIMIT
     corner = (distance == 0) & (width > 0) & (fit.jump > 0)
     error += corner * 2 * fit.jump_width * weight * np.sqrt(variance)
     if error.sum() > budget:

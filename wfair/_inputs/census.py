@@ -15,8 +15,8 @@ Key = tuple[Hashable, Hashable]  # (label, group); the label is None where label
 Bins = NDArray[np.float64]
 
 # The columns of `Bins`: see csrc/scan/bins.hpp.
-ID, LOW, HIGH, ANCHOR, WEIGHT, MEAN, VARIANCE, THIRD, SQUARED_WEIGHT = range(9)
-BIN_WIDTH = 12
+ID, LOW, HIGH, ANCHOR, WEIGHT, MEAN, VARIANCE, THIRD, FOURTH, SQUARED_WEIGHT = range(10)
+BIN_WIDTH = 14
 
 
 class Tally(NamedTuple):
@@ -108,7 +108,9 @@ def _check_compatible(one: Census, other: Census) -> None:
             f"{list(names[0])} before; pass the same columns in the same order"
         )
     if (None in one.labels()) != (None in other.labels()):
-        raise ValueError("y_true was given for some batches but not others; give it for all or none")
+        raise ValueError(
+            "y_true was given for some batches but not others; give it for all or none"
+        )
 
 
 def ordered(values: Iterable[Any]) -> list[Hashable]:

@@ -139,7 +139,9 @@ def _unwrap(argument: str, data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray):
         if not data.mask.any():
             return np.asarray(data.data)
-        return np.asarray(data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan))
+        return np.asarray(
+            data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan)
+        )
     check_array_like(argument, data)
     try:
         array = np.asarray(data)
@@ -164,7 +166,9 @@ def _from_objects(argument: str, data: Array) -> Array:
             return np.asarray(np.frompyfunc(convert, 1, 1)(data), dtype=np.float64)
     except TypeError as error:
         wrong = error.args[0]
-        row = next(index[0] for index, value in np.ndenumerate(np.atleast_1d(data)) if value is wrong)
+        row = next(
+            index[0] for index, value in np.ndenumerate(np.atleast_1d(data)) if value is wrong
+        )
         raise TypeError(
             f"{argument} must hold real numbers, but row {row} holds {quoted(wrong)}; "
             "convert it first"

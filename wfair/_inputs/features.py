@@ -140,7 +140,9 @@ class Features:
             if step != 0
         }
         frame = self.frame[index]
-        if frame.implementation.is_pandas_like():  # its names need not be text, nor its index unique
+        if (
+            frame.implementation.is_pandas_like()
+        ):  # its names need not be text, nor its index unique
             native = frame.to_native().copy(deep=False)
             for name, column in moved.items():
                 native[name] = column

@@ -102,7 +102,9 @@ def _estimator(model: Any) -> Fitted:
     if hasattr(final, "coef_") and hasattr(final, "intercept_"):
         coef = final.coef_.toarray() if containers.is_sparse(final.coef_) else final.coef_
         fitted.linear = Logistic(np.ravel(coef), final.intercept_)
-        fitted.probe = lambda matrix: np.reshape(final.predict_proba(matrix), (len(matrix), -1))[:, -1]
+        fitted.probe = lambda matrix: np.reshape(final.predict_proba(matrix), (len(matrix), -1))[
+            :, -1
+        ]
     return fitted
 
 
@@ -125,7 +127,9 @@ def _statsmodels(result: Any, X: Features) -> Fitted:
     constants = np.flatnonzero(np.ptp(model.exog, axis=0) == 0).tolist()
     varying = [j for j in range(len(names)) if j not in constants]
     formula = getattr(model, "formula", None) is not None
-    by_name = X.frame is not None and (formula or containers.is_pandas(model.data.orig_exog, "DataFrame"))
+    by_name = X.frame is not None and (
+        formula or containers.is_pandas(model.data.orig_exog, "DataFrame")
+    )
     if formula and by_name and not all(names[j] in X.columns for j in varying):
         # The formula transforms its columns, so the logit is not linear in X.
         def predict(data: Any) -> Any:

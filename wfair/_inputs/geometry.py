@@ -55,7 +55,9 @@ def feature_geometry(
     if used:
         largest = float(np.abs(coef[free]).max())
         unit = coef[free] / largest
-        best, length = _steepest(unit, metric if isinstance(metric, float) else metric[free][:, free])
+        best, length = _steepest(
+            unit, metric if isinstance(metric, float) else metric[free][:, free]
+        )
         dual_norm = largest * length
         if not 1e-150 < dual_norm < 1e150:
             raise ValueError(
@@ -63,7 +65,9 @@ def feature_geometry(
                 "rescale the features"
             )
         direction[free] = best / unit.dot(best) / largest
-    shown = metric if isinstance(metric, float) else tuple(map(tuple, np.asarray(norm, float).tolist()))
+    shown = (
+        metric if isinstance(metric, float) else tuple(map(tuple, np.asarray(norm, float).tolist()))
+    )
     return Geometry("features", dual_norm, tuple(direction.tolist()), names, shown, held)
 
 
@@ -111,7 +115,9 @@ def _check_norm(
 def as_features(frozen: Any) -> list[Any]:
     if frozen is None:
         return []
-    return list(frozen) if isinstance(frozen, Iterable) and not isinstance(frozen, str) else [frozen]
+    return (
+        list(frozen) if isinstance(frozen, Iterable) and not isinstance(frozen, str) else [frozen]
+    )
 
 
 def _frozen_names(frozen: Any, columns: tuple[Hashable, ...]) -> tuple[Hashable, ...]:

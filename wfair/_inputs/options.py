@@ -81,7 +81,9 @@ class Options:
 
     @property
     def seed(self) -> int | None:
-        return int(self.rng) if self.calibration == "qp" and isinstance(self.rng, Integral) else None
+        return (
+            int(self.rng) if self.calibration == "qp" and isinstance(self.rng, Integral) else None
+        )
 
 
 def check_choice(argument: str, value: object, choices: tuple[str, ...]) -> None:

@@ -131,7 +131,9 @@ def calibrate(
     if calibration != "small_sample" and any(errors):
         theta = plugin(strata)
         if rng is not None:
-            return Verdict(theta, None, *sampled_programs(strata, statistic, alpha, draws, rng), wald)
+            return Verdict(
+                theta, None, *sampled_programs(strata, statistic, alpha, draws, rng), wald
+            )
         law = NullLaw(theta, None)
     kept = df if calibration == "small_sample" else None
     return Verdict(theta, kept, law.tail(statistic), law.critical_value(alpha), wald)

@@ -1,0 +1,127 @@
+"""Audits of Dask collections: each partition is summarised where it lives."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import dask
+
+from wfair._config import thread_count
+from wfair._engine.batches import Batch, MapReduce, audit_batches
+from wfair._inputs.containers import is_dask, several_columns
+from wfair._inputs.models import Scorer
+from wfair._inputs.options import Options
+from wfair._results.audit import AuditResult
+
+T = TypeVar("T")
+
+_FAN_IN = 8
+
+
+def audit_collections(batch: Batch, scorer: Scorer, options: Options) -> AuditResult:
+    names = (
+        "y_true",
+        "y_score" if scorer.score_type else "X",
+        "sensitive_features",
+        "sample_weight",
+    )
+    columns = [[] if data is None else several_columns(data, is_dask) for data in batch]
+    for name, parts in zip(names, columns, strict=True):
+        if not all(map(is_dask, parts)):
+            raise TypeError(
+                f"{name} is in memory while other arguments are Dask collections; convert it with "
+                "dask.array.from_array or dask.dataframe.from_pandas"
+            )
+    owners = [name for name, parts in zip(names, columns, strict=True) for _ in parts]
+    partitions = _partitions([part for parts in columns for part in parts], owners)
+    load = partial(_assemble, [_layout(data) for data in batch])
+    return audit_batches(on_dask(load, partitions, options.n_threads), scorer, options)
+
+
+def _layout(data: Any) -> list[Any] | int | None:
+    """How an argument holds its collections: by name, in a list of this length, or as it is (0)."""
+    if isinstance(data, Mapping):
+        return list(data)
+    return None if data is None else 0 if is_dask(data) else len(data)
+
+
+def _assemble(layouts: list[Any], *pieces: Any) -> Batch:
+    rest = iter(pieces)
+
+    def take(layout: list[Any] | int | None) -> Any:
+        if not layout:
+            return None if layout is None else next(rest)
+        return {name: next(rest) for name in (range(layout) if isinstance(layout, int) else layout)}
+
+    return Batch(*map(take, layouts))
+
+
+def _partitions(collections: list[Any], owners: list[str]) -> list[tuple[Any, ...]]:
+    """For each partition, the matching piece of every collection, as delayed objects."""
+    if all(hasattr(c, "chunks") and c.shape[0] >= 0 for c in collections):  # no length is NaN
+        for owner, array in zip(owners, collections, strict=True):
+            if array.shape[0] != collections[0].shape[0]:
+                raise ValueError(
+                    f"{owner} has {array.shape[0]:,} rows but {owners[0]} has "
+                    f"{collections[0].shape[0]:,}; their lengths must match"
+                )
+        lead = max(collections, key=lambda array: array.nbytes)
+        collections = [array.rechunk({0: lead.chunks[0]}) for array in collections]
+    pieces = [_pieces(collection) for collection in collections]
+    for owner, own in zip(owners, pieces, strict=True):
+        if len(own) != len(pieces[0]):
+            raise ValueError(
+                f"{owner} has {len(own)} partitions but {owners[0]} has {len(pieces[0])}; take "
+                "the columns from one frame, or repartition them alike"
+            )
+    return list(zip(*pieces, strict=True))
+
+
+def _pieces(collection: Any) -> list[Any]:
+    if hasattr(collection, "chunks"):
+        # Left unoptimised, arrays with a common origin share its tasks.
+        whole_rows = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
+        return list(whole_rows.to_delayed(optimize_graph=False).ravel())
+    if not hasattr(collection, "partitions") or not hasattr(collection, "index"):
+        raise TypeError(
+            f"pass Dask arrays or data frame columns, not a {type(collection).__name__}"
+        )
+    return list(collection.to_delayed())
+
+
+def on_dask(
+    load: Callable[..., Batch], partitions: Sequence[Sequence[Any]], n_threads: int | None
+) -> MapReduce:
+    """A `MapReduce` on Dask's current scheduler, over ``load(*partition)`` for each partition.
+
+    Each task takes one thread unless told otherwise, since Dask already runs a task a core.
+    """
+
+    def run(work: Callable[[Batch, int], T], combine: Callable[[T, T], T], /) -> T:
+        summarise = dask.delayed(partial(_summarise, load, work, n_threads or 1), pure=False)
+        merge = dask.delayed(partial(_merge, combine), pure=False)
+        level = [summarise(number, *pieces) for number, pieces in enumerate(partitions)]
+        while len(level) > 1:
+            level = [merge(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
+        return level[0].compute()
+
+    return run
+
+
+def _summarise(
+    load: Callable[..., Batch],
+    work: Callable[[Batch, int], T],
+    threads: int,
+    number: int,
+    *pieces: Any,
+) -> T:
+    try:
+        return work(load(*pieces), thread_count(threads))
+    except ValueError as error:
+        if type(error) is ValueError and "at row" in str(error):
+            raise ValueError(f"in partition {number}, {error}") from None
+        raise
+
+
+def _merge(combine: Callable[[T, T], T], *parts: T) -> T:
+    return reduce(combine, parts)
