@@ -1,5 +1,6 @@
 """The data of the paper's experiments: two generators, and a loader for ProPublica's COMPAS."""
 
+import csv
 import io
 import math
 import os

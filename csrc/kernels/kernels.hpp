@@ -14,7 +14,9 @@ constexpr std::size_t kBlock = 512;
 
 // Bins are 2^-7 logits wide. Those within 128 logits of zero are numbered densely.
 constexpr double kBinsPerLogit = 128;
-constexpr std::int64_t kDenseBins = 1 << 15;
+constexpr std::int32_t kDenseBins = 1 << 15;
+// They are stored in pages of one logit each.
+constexpr std::uint32_t kPageBins = 128, kPages = kDenseBins / kPageBins;
 
 constexpr int kGridPoints = 100;
 // The widest grid, in logits, whose table of exponentials fits single precision.
@@ -99,8 +101,10 @@ struct Kernels {
   // key = key << bits | (value + 1). Returns false if some value + 1 does not fit in `bits`.
   bool (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
                std::uint32_t* key);
-  // floor(z · kBinsPerLogit) + kDenseBins / 2; outside [0, kDenseBins) for any other logit.
-  void (*bins)(const double* logit, std::size_t n, std::uint64_t* out);
+  // Each row's bin, floor(z · kBinsPerLogit) + kDenseBins / 2, as a page and a byte offset in it.
+  // A cell's pages start at (cell + 1) · kPages. A row with no cell or no dense bin gets page 0.
+  void (*locate)(const double* logit, const std::int32_t* cell, std::size_t n,
+                 std::uint32_t bin_bytes, std::uint32_t* page, std::uint32_t* offset);
 
   LevelSums (*levels)(const Atoms& atoms);
   SpreadSums (*spread)(const Atoms& atoms, double centre, bool square_weights);

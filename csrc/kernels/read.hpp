@@ -52,43 +52,77 @@ inline void widen(const Column& column, std::size_t start, std::size_t n, double
 using Quad = double __attribute__((vector_size(32)));
 using FloatQuad = float __attribute__((vector_size(16)));
 
-// The dot product over the first 4 · quads features of packed rows. Every row takes the same
-// steps, so equal rows get equal logits wherever they stand.
+// The dot product over the first 4 · quads features of packed rows, four rows at a time. Every row
+// takes the same steps, so equal rows get equal logits wherever they stand.
 template <class Stored>
-inline void dot_packed(const char* row, std::ptrdiff_t stride, const double* coef,
+inline void dot_packed(const char* first, std::ptrdiff_t stride, const double* coef,
                        std::size_t quads, std::size_t n, double* out) {
-  constexpr std::size_t kAhead = 4096;  // bytes; far enough to cover the latency of memory
-  for (std::size_t i = 0; i < n; ++i) {
-    const char* features = row + static_cast<std::ptrdiff_t>(i) * stride;
-    Quad total{};
-    for (std::size_t q = 0; q < quads; ++q) {
-      const char* at = features + q * sizeof(Stored);
-      __builtin_prefetch(
-          reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(at) + kAhead));
-      Stored x;
-      Quad beta;
-      __builtin_memcpy(&x, at, sizeof x);
-      __builtin_memcpy(&beta, coef + 4 * q, sizeof beta);
-      total += __builtin_convertvector(x, Quad) * beta;
+  constexpr std::uintptr_t kAhead = 2048;  // bytes; far enough to cover the latency of memory
+  for (std::size_t i = 0; i < n; i += 4) {
+    const char* row[4];
+    Quad total[4] = {};
+    for (std::size_t r = 0; r < 4; ++r) {
+      row[r] = first + static_cast<std::ptrdiff_t>(i + r < n ? i + r : i) * stride;
     }
-    out[i] += (total[0] + total[2]) + (total[1] + total[3]);
+    for (std::size_t q = 0; q < quads; ++q) {
+      Quad beta;
+      __builtin_memcpy(&beta, coef + 4 * q, sizeof beta);
+      const auto ahead = reinterpret_cast<std::uintptr_t>(row[0]) + 4 * q * sizeof(Stored) + kAhead;
+      for (std::size_t at = 0; at < 4 * sizeof(Stored); at += 64) {
+        __builtin_prefetch(reinterpret_cast<const void*>(ahead + at));
+      }
+      for (std::size_t r = 0; r < 4; ++r) {
+        Stored x;
+        __builtin_memcpy(&x, row[r] + q * sizeof x, sizeof x);
+        total[r] += __builtin_convertvector(x, Quad) * beta;
+      }
+    }
+    const Quad &a = total[0], &b = total[1], &c = total[2], &d = total[3];
+    const Quad ab = Quad{a[0], b[0], a[2], b[2]} + Quad{a[1], b[1], a[3], b[3]};
+    const Quad cd = Quad{c[0], d[0], c[2], d[2]} + Quad{c[1], d[1], c[3], d[3]};
+    const Quad sums = Quad{ab[0], ab[1], cd[0], cd[1]} + Quad{ab[2], ab[3], cd[2], cd[3]};
+    __builtin_memcpy(out + i, &sums, sizeof sums);
   }
+}
+
+// Adds four contiguous columns of one type at once, which keeps four streams from memory going.
+template <class T>
+inline bool add_four(const Column* columns, const double* coef, Type type, std::size_t start,
+                     std::size_t n, double* __restrict out) {
+  const char* first[4];
+  for (std::size_t j = 0; j < 4; ++j) {
+    if (columns[j].type != type || columns[j].stride != sizeof(T)) return false;
+    first[j] = columns[j].data + start * sizeof(T);
+  }
+  for (std::size_t i = 0; i < n; ++i) {
+    double total = out[i];
+    for (std::size_t j = 0; j < 4; ++j) total += coef[j] * load<T>(first[j] + i * sizeof(T));
+    out[i] = total;
+  }
+  return true;
 }
 
 inline void linear(const Column* columns, const double* coef, std::size_t width, bool packed,
                    double intercept, std::size_t start, std::size_t n, double* out) {
-  for (std::size_t i = 0; i < n; ++i) out[i] = intercept;
   const std::size_t quads = packed ? width / 4 : 0;
   if (quads > 0) {
     const char* row = columns->data + static_cast<std::ptrdiff_t>(start) * columns->stride;
-    (columns->type == Type::kF64 ? dot_packed<Quad> : dot_packed<FloatQuad>)(row, columns->stride,
-                                                                             coef, quads, n, out);
+    const auto dot = columns->type == Type::kF64 ? dot_packed<Quad> : dot_packed<FloatQuad>;
+    dot(row, columns->stride, coef, quads, n, out);
+  } else {
+    for (std::size_t i = 0; i < n; ++i) out[i] = 0;
   }
   for (std::size_t j = 4 * quads; j < width; ++j) {
+    if (j + 4 <= width && (add_four<double>(columns + j, coef + j, Type::kF64, start, n, out) ||
+                           add_four<float>(columns + j, coef + j, Type::kF32, start, n, out))) {
+      j += 3;
+      continue;
+    }
     read(columns[j], start, [=, beta = coef[j]](auto value_at) {
       for (std::size_t i = 0; i < n; ++i) out[i] += beta * static_cast<double>(value_at(i));
     });
   }
+  for (std::size_t i = 0; i < n; ++i) out[i] += intercept;
 }
 
 inline bool within(const double* x, std::size_t n, double low, double high) {
@@ -116,6 +150,7 @@ inline std::size_t logits(const double* probability, std::size_t n, double* out)
   constexpr double kEdge = 0x1p-53;
   constexpr std::uint64_t kBias = std::uint64_t{1100} << 52;
   Mask clipped{};
+  Vec exponents[kBlock / kLanes];
   for (std::size_t i = 0; i < n; i += kLanes) {
     const Vec given = load_padded(probability, i, n, 0.5);
     clipped -= (given == 0) | (given == 1);
@@ -124,7 +159,13 @@ inline std::size_t logits(const double* probability, std::size_t n, double* out)
     const Bits biased = ((Bits)a - (Bits)b + kBias + (std::uint64_t{1} << 51)) >> 52;
     const Vec k = (Vec)(biased | (Bits)splat(kRounder)) - (kRounder + 1100);
     const Vec scaled = (Vec)((Bits)b + (biased << 52) - kBias);
-    const Vec s = (a - scaled) / (a + scaled), t = s * s, t2 = t * t, t4 = t2 * t2;
+    store(out + i, (a - scaled) / (a + scaled));
+    exponents[i / kLanes] = k;
+  }
+  // Two short loops overlap better than one long one.
+  for (std::size_t i = 0; i < n; i += kLanes) {
+    const Vec k = exponents[i / kLanes], s = load<Vec>(out + i), t = s * s, t2 = t * t,
+              t4 = t2 * t2;
     const Vec first = (2. / 3 + t * (2. / 5)) + t2 * (2. / 7 + t * (2. / 9));
     const Vec second = (2. / 11 + t * (2. / 13)) + t2 * (2. / 15 + t * (2. / 17));
     const Vec third = (2. / 19 + t * (2. / 21)) + t2 * (2. / 23);
@@ -161,12 +202,21 @@ inline bool pack(const Column& column, std::size_t start, std::size_t n, int bit
   });
 }
 
-inline void bins(const double* logit, std::size_t n, std::uint64_t* out) {
+inline void locate(const double* __restrict logit, const std::int32_t* __restrict cell,
+                   std::size_t n, std::uint32_t bin_bytes, std::uint32_t* __restrict page,
+                   std::uint32_t* __restrict offset) {
+  using Ints = std::int32_t __attribute__((vector_size(4 * kLanes)));
   for (std::size_t i = 0; i < n; i += kLanes) {
-    const Vec scaled = load_padded(logit, i, n, 0) * kBinsPerLogit;
-    const Vec rounded = scaled + kRounder;
-    const Bits nearest = (Bits)rounded - (Bits)splat(kRounder) + kDenseBins / 2;
-    store(out + i, nearest + (Bits)(rounded - kRounder > scaled));
+    const Vec scaled =
+        clamp(load_padded(logit, i, n, 0) * kBinsPerLogit, splat(-kDenseBins), splat(kDenseBins));
+    const Vec nearest = (scaled + kRounder) - kRounder;
+    store(offset + i, __builtin_convertvector(nearest > scaled ? nearest - 1 : nearest, Ints));
+  }
+  for (std::size_t i = 0; i < n; ++i) {
+    const std::uint32_t bin = offset[i] + kDenseBins / 2;
+    const bool dense = (bin < kDenseBins) & (cell[i] >= 0);
+    page[i] = dense ? static_cast<std::uint32_t>(cell[i] + 1) * kPages + bin / kPageBins : 0;
+    offset[i] = bin % kPageBins * bin_bytes;
   }
 }
 

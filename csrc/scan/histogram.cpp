@@ -20,35 +20,41 @@ inline void add_pair(double* to, Pair terms) {
 
 template <bool kWeighted>
 inline void accumulate(Sums<kWeighted>& sums, double logit, [[maybe_unused]] double weight) {
-  if (__builtin_expect(!(sums.powers[0] > 0), 0)) sums.anchor = logit;
-  const double d = logit - sums.anchor;
-  Pair low{1, d};
+  ++sums.rows;
+  const double d = logit - sums.anchor, square = d * d;
+  Pair low{d, square};
   if constexpr (kWeighted) low *= weight;
-  const Pair high = low * (d * d);
+  const Pair high = low * square;
   add_pair(sums.powers, low);
   add_pair(sums.powers + 2, high);
   if constexpr (kWeighted) {
     add_pair(sums.powers + 4, low * weight);
     add_pair(sums.powers + 6, high * weight);
-    add_pair(sums.fourth, Pair{1, weight} * (high[0] * (d * d)));
-  } else {
-    sums.fourth[0] += (d * d) * (d * d);
+    add_pair(sums.weight, Pair{weight, weight * weight});
   }
 }
 
-template <bool kWeighted>
-Shape to_shape(const Sums<kWeighted>& sums, bool squared) {
-  const double* powers = sums.powers + 4 * squared;
-  if (powers[0] == 0) return {};
-  const double m = powers[1] / powers[0], second = powers[2] / powers[0];
-  const double third = powers[3] / powers[0], fourth = sums.fourth[squared] / powers[0];
-  return {powers[0], m, std::max(0.0, second - m * m), third - m * (3 * second - 2 * m * m),
+Shape to_shape(double weight, const double* powers) {
+  if (weight == 0) return {};
+  const double m = powers[0] / weight, second = powers[1] / weight;
+  const double third = powers[2] / weight, fourth = powers[3] / weight;
+  return {weight, m, std::max(0.0, second - m * m), third - m * (3 * second - 2 * m * m),
           std::max(0.0, fourth - m * (4 * third - m * (6 * second - 3 * m * m)))};
 }
 
 template <bool kWeighted>
 Bin to_bin(const Sums<kWeighted>& sums, double id, double low, double high) {
-  return {id, low, high, sums.anchor, to_shape(sums, false), to_shape(sums, kWeighted)};
+  if constexpr (kWeighted) {
+    return {id,
+            low,
+            high,
+            sums.anchor,
+            to_shape(sums.weight[0], sums.powers),
+            to_shape(sums.weight[1], sums.powers + 4)};
+  } else {
+    const Shape shape = to_shape(static_cast<double>(sums.rows), sums.powers);
+    return {id, low, high, sums.anchor, shape, shape};
+  }
 }
 
 // Up to 1024, where the sigmoid underflows, bins keep their width. Beyond it the problem varies
@@ -68,7 +74,7 @@ std::int32_t outlier_id(double logit) {
 
 void SparseBins::add(CellId cell, std::int32_t id, double logit, double weight) {
   const std::int64_t key = std::int64_t{cell} << 32 | (std::int64_t{id} + (1u << 31));
-  Entry& entry = entries_.try_emplace(key, Entry{{}, logit, logit}).first->second;
+  Entry& entry = entries_.try_emplace(key, Entry{{0, logit, {}, {}}, logit, logit}).first->second;
   accumulate(entry.sums, logit, weight);
   entry.low = std::min(entry.low, logit);
   entry.high = std::max(entry.high, logit);
@@ -89,37 +95,41 @@ void SparseBins::drain(CellBins& into) {
 }
 
 template <bool kWeighted>
-void Histogram<kWeighted>::add(const Block& block, std::size_t cells) {
-  pages_.resize((cells + kSpare) * kPages);
-  counts.resize(cells);
-  std::uint64_t index[kBlock];
-  kernels().bins(block.logit, block.size, index);
-
-  auto* const pages = pages_.data() + kSpare * kPages;
-  const double* const logits = block.logit;
-  const double* const weights = block.weight;
-  const CellId* const cell = block.cell;
-  for (std::size_t i = 0, n = block.size; i < n; ++i) {
-    const double weight = kWeighted ? weights[i] : 1;
-    if (__builtin_expect(index[i] >= kDenseBins, 0)) {
-      if (cell[i] < 0) continue;
-      const double logit = std::clamp(logits[i], -2 * kFarthestLogit, 2 * kFarthestLogit);
-      outliers_.add(cell[i], outlier_id(logit), logit, weight);
-      ++counts[cell[i]];
-      continue;
-    }
-    auto& page =
-        pages[cell[i] * std::ptrdiff_t{kPages} + static_cast<std::ptrdiff_t>(index[i] / kPageBins)];
-    if (__builtin_expect(!page, 0)) {
-      page = std::make_unique<Sums<kWeighted>[]>(kPageBins);
-      allocated_ += kPageBins;
-    }
-    accumulate(page[index[i] % kPageBins], logits[i], weight);
-    if (kWeighted && cell[i] >= 0) ++counts[cell[i]];
+void Histogram<kWeighted>::add_first(const Block& block, std::size_t i, std::uint32_t page,
+                                     std::uint32_t offset) {
+  const CellId cell = block.cell[i];
+  const double weight = kWeighted ? block.weight[i] : 1;
+  if (page > 0) {
+    if (pages_[page] == &blank_)
+      pages_[page] = allocated_.emplace_back(std::make_unique<Page>()).get();
+    Sums<kWeighted>& sums = (*pages_[page])[offset / sizeof sums];
+    sums.anchor = block.logit[i];
+    accumulate(sums, block.logit[i], weight);
+  } else if (cell >= 0) {
+    const double logit = std::clamp(block.logit[i], -2 * kFarthestLogit, 2 * kFarthestLogit);
+    outliers_.add(cell, outlier_id(logit), logit, weight);
+    ++counts[cell];
   }
+}
+
+template <bool kWeighted>
+void Histogram<kWeighted>::add(const Block& block, std::size_t cells) {
+  pages_.resize((cells + 1) * kPages, &blank_);
+  counts.resize(cells);
+  std::uint32_t page[kBlock], offset[kBlock];
+  kernels().locate(block.logit, block.cell, block.size, sizeof(Sums<kWeighted>), page, offset);
+  block.for_each_row([&, pages = pages_.data(), logit = block.logit,
+                      weight = block.weight](std::size_t i) {
+    auto& sums =
+        *reinterpret_cast<Sums<kWeighted>*>(reinterpret_cast<char*>(pages[page[i]]) + offset[i]);
+    if (__builtin_expect(sums.rows == 0, 0)) return add_first(block, i, page[i], offset[i]);
+    accumulate(sums, logit[i], kWeighted ? weight[i] : 1);
+  });
   // Adding equal terms to a long sum rounds the same way each time, so sums are kept short.
   pending_ += block.size;
-  if (pending_ >= std::max<std::size_t>(1 << 20, 256 * (allocated_ + outliers_.size()))) drain();
+  if (pending_ >=
+      std::max<std::size_t>(1 << 20, 256 * (allocated_.size() * kPageBins + outliers_.size())))
+    drain();
 }
 
 template <bool kWeighted>
@@ -127,18 +137,18 @@ void Histogram<kWeighted>::drain() {
   bins.resize(counts.size());
   for (std::size_t cell = 0; cell < counts.size(); ++cell) {
     std::vector<Bin> found;
-    found.reserve(allocated_ / counts.size());
+    found.reserve(allocated_.size() * kPageBins / counts.size());
     for (std::size_t p = 0; p < kPages; ++p) {
-      const auto& page = pages_[(cell + kSpare) * kPages + p];
-      for (std::size_t k = 0; page && k < kPageBins; ++k) {
-        Sums<kWeighted>& sums = page[k];
-        if (sums.powers[0] == 0) continue;
+      Page* const page = pages_[(cell + 1) * kPages + p];
+      for (std::size_t k = 0; page != &blank_ && k < kPageBins; ++k) {
+        Sums<kWeighted>& sums = (*page)[k];
+        if (sums.rows == 0) continue;
         const double id = static_cast<double>(p * kPageBins + k) - kDenseBins / 2;
-        const bool tied = sums.powers[1] == 0 && sums.powers[2] == 0;
+        const bool tied = sums.powers[0] == 0 && sums.powers[1] == 0;
         const double next = (id + 1) / kBinsPerLogit;
         found.push_back(to_bin(sums, id, tied ? sums.anchor : id / kBinsPerLogit,
                                tied ? sums.anchor : std::nextafter(next, id / kBinsPerLogit)));
-        if (!kWeighted) counts[cell] += static_cast<std::size_t>(sums.powers[0]);
+        counts[cell] += sums.rows;
         sums = {};
       }
     }

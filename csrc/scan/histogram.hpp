@@ -1,6 +1,7 @@
 // The running sums that one thread keeps while it bins rows.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <memory>
 #include <unordered_map>
@@ -15,10 +16,21 @@ using CellBins = std::vector<std::vector<Bin>>;
 
 // Sums of powers of the offset d from the anchor, under w and then, with weights, under w².
 template <bool kWeighted>
-struct alignas(16) Sums {
-  double powers[kWeighted ? 8 : 4];  // d⁰ to d³
-  double fourth[kWeighted ? 2 : 1];
+struct Sums;
+
+template <>
+struct alignas(16) Sums<false> {
+  std::size_t rows;
   double anchor;
+  double powers[4];  // d to d⁴
+};
+
+template <>
+struct alignas(16) Sums<true> {
+  std::size_t rows;
+  double anchor;
+  double powers[8];
+  double weight[2];
 };
 
 // Bins in a hash table, for the few rows that lie far out or are being looked at closely.
@@ -52,14 +64,18 @@ class Histogram {
   std::vector<std::size_t> counts;
 
  private:
-  // A page is one logit's worth of bins, allocated when its first row arrives.
-  static constexpr std::size_t kPageBins = 128, kPages = kDenseBins / kPageBins;
-  // Rows without a cell are binned too, in front, which spares the loop a branch.
-  static constexpr std::size_t kSpare = -kOmitted;
+  using Page = std::array<Sums<kWeighted>, kPageBins>;
 
-  std::vector<std::unique_ptr<Sums<kWeighted>[]>> pages_;
+  __attribute__((noinline)) void add_first(const Block& block, std::size_t i, std::uint32_t page,
+                                           std::uint32_t offset);
+
+  // A page is allocated when its first row arrives. Until then it is `blank_`, which stays empty,
+  // so that the one test for an empty bin catches every case that needs more than an add.
+  static inline Page blank_{};
+  std::vector<Page*> pages_;
+  std::vector<std::unique_ptr<Page>> allocated_;
   SparseBins outliers_;
-  std::size_t allocated_ = 0, pending_ = 0;
+  std::size_t pending_ = 0;
 };
 
 }  // namespace wfair

@@ -12,12 +12,33 @@ constexpr double kLeastPositive = std::numeric_limits<double>::denorm_min();
 constexpr double kLightest = 1e-250;
 constexpr std::size_t kRowsPerThread = 4096;
 
+// As much of the source's memory as can arrive while a block is being binned.
+std::vector<Stream> find_streams(const Source& source) {
+  std::size_t budget = 64;  // bytes a row
+  std::vector<Column> columns(source.values.begin(),
+                              source.packed ? source.values.begin() + 1 : source.values.end());
+  if (source.weight) columns.push_back(*source.weight);
+  if (!source.label.empty()) columns.push_back(source.label[0]);
+  columns.push_back(source.group[0]);
+  std::vector<Stream> streams;
+  for (const Column& column : columns) {
+    const auto stride = static_cast<std::size_t>(column.stride);
+    if (column.stride <= 0) continue;
+    const std::size_t fetched = std::min(stride, budget);
+    if (fetched > 0)
+      streams.push_back({reinterpret_cast<std::uintptr_t>(column.data), stride, fetched});
+    budget -= fetched;
+  }
+  return streams;
+}
+
 }  // namespace
 
 Reader::Reader(const Source& source, Span<const Row> known_rows)
     : source_(source),
       lowest_(source.kind == ValueKind::kProbability ? 0 : -kLargest),
       highest_(source.kind == ValueKind::kProbability ? 1 : kLargest),
+      streams_(find_streams(source)),
       coder_(source) {
   for (const Row row : known_rows) coder_.code(row);
 }
@@ -33,7 +54,7 @@ Block Reader::read_block(Row start, std::size_t n) {
   }
   coder_.code(start, n, !clean, cell_);
 
-  Block block{start, n, values, nullptr, nullptr, cell_};
+  Block block{start, n, values, nullptr, nullptr, cell_, {streams_.data(), streams_.size()}};
   if (source_.kind == ValueKind::kProbability) {
     findings_.clipped += kernels().logits(values, n, logit_);
     block.probability = values;

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cstring>
 
 #include "scan/passes.hpp"
 
@@ -50,15 +51,15 @@ CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows
 
   readers.read_all([&](const Block& block, int thread) {
     // Few rows are inside, and a branch on each bound would be mispredicted.
-    std::uint16_t inside[kBlock];
-    std::size_t count = 0;
-    for (std::size_t i = 0; i < block.size; ++i) {
-      const Window& window = of_cell[block.cell[i]];
-      inside[count] = static_cast<std::uint16_t>(i);
-      count += (block.logit[i] >= window.low) & (block.logit[i] <= window.high);
-    }
-    for (std::size_t k = 0; k < count; ++k) {
-      const std::size_t i = inside[k];
+    unsigned char inside[kBlock];
+    block.for_each_row([&inside, of_cell, cell = block.cell, logit = block.logit](std::size_t i) {
+      const Window& window = of_cell[cell[i]];
+      inside[i] = (logit[i] >= window.low) & (logit[i] <= window.high);
+    });
+    const unsigned char* const end = inside + block.size;
+    for (const unsigned char* at = inside;
+         (at = static_cast<const unsigned char*>(std::memchr(at, 1, end - at))); ++at) {
+      const auto i = static_cast<std::size_t>(at - inside);
       const Window& window = of_cell[block.cell[i]];
       const double place = (block.logit[i] - window.low) / (window.high - window.low);
       found[thread].add(block.cell[i], static_cast<std::int32_t>(place * kZoomBins), block.logit[i],
