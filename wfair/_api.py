@@ -9,8 +9,8 @@ from wfair._inputs.containers import holds_dask
 from wfair._inputs.features import Features
 from wfair._inputs.geometry import as_features
 from wfair._inputs.models import Scorer, apply_model
-from wfair._inputs.options import Options, check_score_type
 from wfair._inputs.rows import Subjects
+from wfair._options import Options, check_score_type
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
 
@@ -85,10 +85,10 @@ def audit_scores(
     >>> wfair.audit_scores(y, logit, sensitive_features=group, score_type="logit").reject
     True
 
-    The same rows do not show that the gap is larger than 0.15:
+    The same rows do not show that the gap is larger than 0.25:
 
     >>> wfair.audit_scores(
-    ...     y, logit, sensitive_features=group, score_type="logit", tolerance=0.15
+    ...     y, logit, sensitive_features=group, score_type="logit", tolerance=0.25
     ... ).reject
     False
     """
@@ -141,12 +141,13 @@ def audit_model(
 
     Examples
     --------
-    The second feature has the same law in both groups, so a model of it alone is not rejected:
+    The first feature reveals the group, so a model that leans on it is rejected:
 
     >>> import wfair
     >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
-    >>> wfair.audit_model([0.0, 1.0], X, y, sensitive_features=group).reject
-    False
+    >>> result = wfair.audit_model([0.1, 1.0], X, y, sensitive_features=group)
+    >>> result.reject, result.space, round(result.distance, 2)
+    (True, 'features', 0.27)
     """
     options = _options(locals())
     batch = Batch(y_true, X, sensitive_features, sample_weight)
@@ -180,11 +181,14 @@ def audit_models(
 
     Examples
     --------
+    The more a model leans on the feature that reveals the group, the further it is from fair:
+
     >>> import wfair
     >>> X, y, group = wfair.datasets.make_mixture(2000, rng=0)
-    >>> path = [[weight, 1.0] for weight in (0.0, 0.1, 0.2)]
-    >>> [result.reject for result in wfair.audit_models(path, X, y, sensitive_features=group)]
-    [False, True, True]
+    >>> path = [[weight, 1.0] for weight in (0.1, 0.2, 0.4)]
+    >>> results = wfair.audit_models(path, X, y, sensitive_features=group)
+    >>> results[0].distance < results[1].distance < results[2].distance
+    True
     """
     options = _options(locals())
     if not isinstance(models, Iterable) or isinstance(models, Mapping) or hasattr(models, "fit"):

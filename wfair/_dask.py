@@ -1,19 +1,21 @@
 """Audits of Dask collections: each partition is summarised where it lives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any, TypeVar
 
 import dask
 
-from wfair._config import thread_count
-from wfair._engine.batches import Batch, MapReduce, audit_batches
+from wfair._engine.batches import Batch, MapReduce, Piece, audit_batches, in_turn
 from wfair._inputs.containers import is_dask, several_columns
+from wfair._inputs.faults import RowError
 from wfair._inputs.models import Scorer
-from wfair._inputs.options import Options
+from wfair._options import Options
 from wfair._results.audit import AuditResult
 
 T = TypeVar("T")
+
+Load = Callable[..., Iterable[Piece]]
 
 _FAN_IN = 8
 
@@ -35,7 +37,8 @@ def audit_collections(batch: Batch, scorer: Scorer, options: Options) -> AuditRe
     owners = [name for name, parts in zip(names, columns, strict=True) for _ in parts]
     partitions = _partitions([part for parts in columns for part in parts], owners)
     load = partial(_assemble, [_layout(data) for data in batch])
-    return audit_batches(on_dask(load, partitions, options.n_threads), scorer, options)
+    numbered = [(number, *pieces) for number, pieces in enumerate(partitions)]
+    return audit_batches(on_dask(load, numbered, options.n_threads), scorer, options)
 
 
 def _layout(data: Any) -> list[Any] | int | None:
@@ -45,15 +48,19 @@ def _layout(data: Any) -> list[Any] | int | None:
     return None if data is None else 0 if is_dask(data) else len(data)
 
 
-def _assemble(layouts: list[Any], *pieces: Any) -> Batch:
-    rest = iter(pieces)
+def _assemble(layouts: list[Any], number: int, *parts: Any) -> list[Piece]:
+    rest = iter(parts)
 
     def take(layout: list[Any] | int | None) -> Any:
         if not layout:
             return None if layout is None else next(rest)
         return {name: next(rest) for name in (range(layout) if isinstance(layout, int) else layout)}
 
-    return Batch(*map(take, layouts))
+    return [Piece(Batch(*map(take, layouts)), partial(_in_partition, number))]
+
+
+def _in_partition(number: int, error: RowError) -> ValueError:
+    return ValueError(f"in partition {number}, {error}")
 
 
 def _partitions(collections: list[Any], owners: list[str]) -> list[tuple[Any, ...]]:
@@ -89,18 +96,16 @@ def _pieces(collection: Any) -> list[Any]:
     return list(collection.to_delayed())
 
 
-def on_dask(
-    load: Callable[..., Batch], partitions: Sequence[Sequence[Any]], n_threads: int | None
-) -> MapReduce:
-    """A `MapReduce` on Dask's current scheduler, over ``load(*partition)`` for each partition.
+def on_dask(load: Load, partitions: Sequence[Sequence[Any]], n_threads: int | None) -> MapReduce:
+    """A `MapReduce` on Dask's current scheduler, with a task for each ``load(*partition)``.
 
     Each task takes one thread unless told otherwise, since Dask already runs a task a core.
     """
 
-    def run(work: Callable[[Batch, int], T], combine: Callable[[T, T], T], /) -> T:
-        summarise = dask.delayed(partial(_summarise, load, work, n_threads or 1), pure=False)
-        merge = dask.delayed(partial(_merge, combine), pure=False)
-        level = [summarise(number, *pieces) for number, pieces in enumerate(partitions)]
+    def run(work: Callable[[Piece, int], T], combine: Callable[[T, T], T], /) -> T:
+        task = partial(_summarise, load, work, combine, n_threads or 1)
+        summarise, merge = dask.delayed(task), dask.delayed(partial(_merge, combine))
+        level = [summarise(*partition) for partition in partitions]
         while len(level) > 1:
             level = [merge(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
         return level[0].compute()
@@ -109,18 +114,13 @@ def on_dask(
 
 
 def _summarise(
-    load: Callable[..., Batch],
-    work: Callable[[Batch, int], T],
+    load: Load,
+    work: Callable[[Piece, int], T],
+    combine: Callable[[T, T], T],
     threads: int,
-    number: int,
-    *pieces: Any,
+    *partition: Any,
 ) -> T:
-    try:
-        return work(load(*pieces), thread_count(threads))
-    except ValueError as error:
-        if type(error) is ValueError and "at row" in str(error):
-            raise ValueError(f"in partition {number}, {error}") from None
-        raise
+    return in_turn(lambda: load(*partition), threads)(work, combine)
 
 
 def _merge(combine: Callable[[T, T], T], *parts: T) -> T:

@@ -11,8 +11,8 @@ from wfair._inputs.census import Census
 from wfair._inputs.containers import holds_dask
 from wfair._inputs.geometry import LOGIT_SPACE
 from wfair._inputs.models import Scorer
-from wfair._inputs.options import Options, check_score_type
 from wfair._inputs.rows import Rows
+from wfair._options import Options, check_score_type
 from wfair._results.audit import AuditResult
 
 

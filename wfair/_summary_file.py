@@ -12,7 +12,7 @@ import numpy as np
 from wfair import _core
 from wfair._files import atomic_write
 from wfair._inputs.census import ANCHOR, BIN_WIDTH, HIGH, ID, LOW, WEIGHT, Bins, Census, Tally
-from wfair._inputs.options import check_score_type
+from wfair._options import check_score_type
 from wfair._values import MALFORMED, count, decode, encode, expect, explain, parse_object
 
 MAGIC = b"\x89WFAIR\r\n"

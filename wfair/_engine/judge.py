@@ -1,8 +1,7 @@
 """Assembling the results from solved strata."""
 
 import math
-from collections.abc import Hashable
-from functools import cached_property
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 from scipy import special
@@ -12,10 +11,10 @@ from wfair._engine.solve import Fit, Zoom, solve
 from wfair._inputs.census import WEIGHT, Census, Key
 from wfair._inputs.features import Features
 from wfair._inputs.geometry import Geometry
-from wfair._inputs.options import Options
 from wfair._inputs.rows import Rows
 from wfair._inputs.strata import select
-from wfair._laws.calibration import Sample, Verdict, calibrate
+from wfair._laws.calibration import Sample, null_law
+from wfair._options import Options
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
 from wfair._results.records import Cell, ExcludedCell
@@ -53,6 +52,7 @@ class Solved:
             [self._sample(key, fit) for key, fit in stratum.fits.items()]
             for stratum in self._strata
         ]
+        self._cells = self._describe_cells()
 
     def _sample(self, key: Key, fit: Fit) -> Sample:
         size = fit.weight / fit.squared_weight * fit.weight if fit.squared_weight > 1e-200 else 0.0
@@ -72,8 +72,7 @@ class Solved:
             )
         return value
 
-    @cached_property
-    def _cells(self) -> tuple[Cell, ...]:
+    def _describe_cells(self) -> tuple[Cell, ...]:
         cells = []
         for stratum, samples in zip(self._strata, self._samples, strict=True):
             for (key, fit), sample in zip(stratum.fits.items(), samples, strict=True):
@@ -91,6 +90,7 @@ class Solved:
                         std_error=error,
                         df=df,
                         offset=sample.offset - samples[0].offset,
+                        stiffness=sample.stiffness,
                         mean_shift=fit.mean_shift,
                         rms_shift=math.sqrt(fit.cost),
                     )
@@ -122,36 +122,33 @@ class Solved:
             "direction": geometry.direction,
         }
 
-    def audit(self, score_type: str | None) -> AuditResult:
+    def audit(self, score_type: str | None, warnings: Sequence[str] = ()) -> AuditResult:
         options = self._options
-        verdict = calibrate(
-            self._samples,
-            self._statistic,
-            sum(stratum.first_order for stratum in self._strata) / self._mean_weight,
-            calibration=options.calibration,
-            alpha=options.alpha,
-            tolerance=options.tolerance,
-            draws=options.n_resamples,
-            rng=options.generator(),
-        )
-        statistic, critical = (
-            self._in_space(self._statistic),
-            self._in_space(verdict.critical_value),
-        )
-        if statistic == 0:  # also where it has just underflowed
-            verdict = verdict._replace(pvalue=1.0)
-        reject = verdict.pvalue < options.alpha
+        law = wald_law = null_law(self._samples, "small_sample", options.tolerance)
+        if options.calibration != "small_sample":
+            law = null_law(
+                self._samples, options.calibration, 0, options.n_resamples, options.generator()
+            )
+        wald = wald_law.tail(sum(s.first_order for s in self._strata) / self._mean_weight)
+        statistic = self._in_space(self._statistic)
+        critical = self._in_space(law.critical_value(options.alpha))
+        pvalue = law.tail(self._statistic) if statistic else 1.0
+        reject = pvalue < options.alpha
         if reject != (statistic > critical):  # only within rounding of each other
             critical = math.nextafter(statistic, 0) if reject else statistic
         return AuditResult(
             statistic=statistic,
-            pvalue=verdict.pvalue,
+            stratum_statistics=tuple(
+                self._in_space(s.cost / self._mean_weight) for s in self._strata
+            ),
+            dual_norm=self._geometry.dual_norm,
+            pvalue=pvalue,
             critical_value=critical,
             reject=reject,
             distance=math.sqrt(statistic / self._size),
-            theta=tuple(map(self._in_space, verdict.theta)),
-            df=verdict.df,
-            wald_pvalue=verdict.wald_pvalue,
+            theta=tuple(map(self._in_space, law.theta)),
+            df=law.df,
+            wald_pvalue=wald,
             approximate=any(stratum.approximate for stratum in self._strata),
             alpha=options.alpha,
             calibration=options.calibration,
@@ -166,10 +163,10 @@ class Solved:
             n_resamples=options.n_resamples if options.calibration == "qp" else None,
             seed=options.seed,
             version=__version__,
-            **self._shared_fields(self._cautions(verdict)),  # type: ignore[arg-type]
+            **self._shared_fields([*warnings, *self._cautions(pvalue, wald)]),  # type: ignore[arg-type]
         )
 
-    def _cautions(self, verdict: Verdict) -> list[str]:
+    def _cautions(self, pvalue: float, wald: float) -> list[str]:
         options, cautions = self._options, []
         if small := [cell for cell in self._cells if cell.df + 1 < _SMALL_CELL - 1e-9]:
             rows = "effective rows" if self._census.weighted else "rows"
@@ -180,9 +177,9 @@ class Solved:
             )
         fits = [fit for stratum in self._strata for fit in stratum.fits.values()]
         jumps = any(abs(fit.multiplier) > _core.CONVEX_LIMIT for fit in fits)
-        if jumps and verdict.wald_pvalue < options.alpha <= verdict.pvalue:
+        if jumps and wald < options.alpha <= pvalue:
             cautions.append(
-                f"the test does not reject, but wald_pvalue = {verdict.wald_pvalue:.3g} does: the "
+                f"the test does not reject, but wald_pvalue = {wald:.3g} does: the "
                 "projection has a jump, as it does for rare events and scores near 0 or 1, and "
                 "the test loses power there; trust wald_pvalue and the gaps"
             )
@@ -193,7 +190,7 @@ class Solved:
             )
         return cautions
 
-    def project(self, rows: Rows, features: Features | None) -> Projection:
+    def project(self, rows: Rows, features: Features | None, warnings: list[str]) -> Projection:
         plans = {key: fit.plan for stratum in self._strata for key, fit in stratum.fits.items()}
         index, weight, logit, score, shift, cell = rows.project(plans, self._weight)
         direction = np.array(self._geometry.direction)
@@ -206,7 +203,7 @@ class Solved:
             cell=cell,
             cost=self._in_space(self._statistic / self._size),
             _features=None if features is None else features.mover(index, shift, direction),
-            **self._shared_fields([]),  # type: ignore[arg-type]
+            **self._shared_fields(warnings),  # type: ignore[arg-type]
         )
 
 

@@ -2,9 +2,10 @@
 
 from wfair._config import thread_count
 from wfair._engine.judge import Solved
+from wfair._inputs.census import Review
 from wfair._inputs.models import Scored
-from wfair._inputs.options import Options
 from wfair._inputs.rows import Rows, Subjects
+from wfair._options import Options
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
 
@@ -13,12 +14,18 @@ BINNED_FROM = 30_000
 
 
 def _solve(
-    scored: Scored, subjects: Subjects, options: Options, *, exact_plan: bool
-) -> tuple[Solved, Rows]:
+    scored: Scored,
+    subjects: Subjects,
+    options: Options,
+    exact_plan: bool,
+    review: Review | None = None,
+) -> tuple[Solved, Rows, list[str]]:
     threads = thread_count(options.n_threads)
     rows = Rows(scored.scores, subjects, options.nan_policy, threads)
+    census = rows.scan(binned=options.solver == "auto" and rows.size >= BINNED_FROM)
+    warnings = review(census) if review else []
     solved = Solved(
-        rows.scan(binned=options.solver == "auto" and rows.size >= BINNED_FROM),
+        census,
         options,
         threads,
         geometry=scored.geometry,
@@ -26,7 +33,7 @@ def _solve(
         zoom=rows.zoom,
         exact_plan=exact_plan,
     )
-    return solved, rows
+    return solved, rows, warnings
 
 
 def audit(
@@ -35,6 +42,8 @@ def audit(
     return _solve(scored, subjects, options, exact_plan=False)[0].audit(score_type)
 
 
-def project(scored: Scored, subjects: Subjects, options: Options) -> Projection:
-    solved, rows = _solve(scored, subjects, options, exact_plan=True)
-    return solved.project(rows, scored.features)
+def project(
+    scored: Scored, subjects: Subjects, options: Options, review: Review | None = None
+) -> Projection:
+    solved, rows, warnings = _solve(scored, subjects, options, True, review)
+    return solved.project(rows, scored.features, warnings)

@@ -9,8 +9,8 @@ import numpy as np
 
 from wfair import _core
 from wfair._inputs.census import HIGH, LOW, VARIANCE, WEIGHT, Bins, Census, Key
-from wfair._inputs.options import Options
 from wfair._inputs.rows import Windows
+from wfair._options import Options
 
 # Reads the rows again, and returns those in each window as finer bins.
 Zoom = Callable[[Windows, int], Mapping[Key, Bins]]

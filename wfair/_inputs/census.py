@@ -1,7 +1,7 @@
 """What a pass over some rows leaves behind. Censuses of bins add up."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -77,6 +77,10 @@ class Census:
         for (_, group), tally in self.cells.items():
             _add(cells, (None, group), tally)
         return Census(**{**vars(self), "cells": cells})
+
+
+# A further check of a whole census: it raises, or returns warnings.
+Review = Callable[[Census], list[str]]
 
 
 def _add(cells: dict[Key, Tally], key: Key, tally: Tally) -> None:

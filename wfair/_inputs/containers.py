@@ -13,7 +13,7 @@ from wfair._text import quoted
 
 Array = NDArray[Any]
 
-_PLAIN = (np.ndarray, list, tuple, type(None))
+_PLAIN = (np.ndarray, list, tuple, dict, type(None))
 
 
 def is_pandas(data: Any, *kinds: str) -> bool:
@@ -139,9 +139,8 @@ def _unwrap(argument: str, data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray):
         if not data.mask.any():
             return np.asarray(data.data)
-        return np.asarray(
-            data.astype(float if data.dtype.kind in "biuf" else object).filled(np.nan)
-        )
+        wide = data.astype(float if data.dtype.kind in "biuf" else object)
+        return np.asarray(np.ma.filled(wide, np.nan))
     check_array_like(argument, data)
     try:
         array = np.asarray(data)

@@ -74,7 +74,7 @@ def feature_geometry(
 def _steepest(coef: Floats, metric: float | Floats) -> tuple[Floats, float]:
     """A direction that raises the logit fastest for its length, and the dual norm of ``coef``."""
     if not isinstance(metric, float):
-        best = np.linalg.solve(metric, coef)
+        best: Floats = np.linalg.solve(metric, coef).astype(np.float64)
         return best, math.sqrt(coef.dot(best))
     if metric == 1:
         best = np.zeros_like(coef)

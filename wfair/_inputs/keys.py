@@ -62,6 +62,8 @@ def refuse_many_labels(labels: list[Hashable]) -> NoReturn:
 
 
 def label_keys(y_true: Any) -> Keys:
+    if isinstance(y_true, Keys):  # from a reader of files, which has its own rules for values
+        return y_true
     if (frame := containers.as_frame(y_true)) is not None:
         if len(frame.columns) != 1:
             raise ValueError(f"y_true must be one column, but it has {len(frame.columns)}")
@@ -104,6 +106,8 @@ def _is_row(item: Any) -> bool:
 
 
 def _keys(argument: str, data: Any) -> Keys:
+    if isinstance(data, Keys):
+        return data
     if type(data) is np.ndarray:
         return _array_keys(argument, containers.one_column(argument, data))
     if (series := containers.as_series(data)) is not None:
@@ -148,11 +152,11 @@ def _series_keys(argument: str, series: Any) -> Keys:
             return _array_keys(argument, native.to_numpy())
         codes = native.array.codes if native.dtype == "category" else native.factorize()[0]
         return Keys(codes, native.array.__getitem__)
+    if series.implementation.is_polars():
+        return polars_keys(argument, native)
     simple = series.dtype.is_integer() or series.dtype.is_float() or series.dtype == nw.Boolean
     if simple and not series.null_count():
         return _array_keys(argument, series.to_numpy())
-    if series.implementation.is_polars():
-        return _polars_keys(argument, native)
     if series.null_count() == len(series):
         return Keys(np.zeros(len(series), np.int8), lambda row: None)
     codes = native.dictionary_encode().unify_dictionaries().combine_chunks().indices
@@ -161,11 +165,14 @@ def _series_keys(argument: str, series: Any) -> Keys:
     return Keys(codes.to_numpy(), lambda row: native[row].as_py())
 
 
-def _polars_keys(argument: str, series: Any) -> Keys:
+def polars_keys(argument: str, series: Any) -> Keys:
     import polars as pl
 
     if series.dtype in (pl.Object, pl.Null):
         return _keys(argument, series.to_list())
+    simple = series.dtype.is_integer() or series.dtype.is_float() or series.dtype == pl.Boolean
+    if simple and not series.null_count():
+        return _array_keys(argument, series.to_numpy())
     coded = series.cast(pl.Categorical) if series.dtype == pl.String else series
     codes = coded.to_physical() if coded.dtype in (pl.Categorical, pl.Enum) else coded.rank("dense")
     if codes.null_count():

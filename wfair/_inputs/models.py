@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wfair._inputs.faults import RowError, missing_values
 from wfair._inputs.features import Features
 from wfair._inputs.fitted import Fitted, describe, is_logistic
 from wfair._inputs.geometry import LOGIT_SPACE, Geometry, as_features, feature_geometry
-from wfair._inputs.options import Options
-from wfair._inputs.rows import Subjects, refuse_missing
+from wfair._inputs.rows import Subjects
 from wfair._inputs.scores import Scores, given_scores
-from wfair._text import counted, listing, quoted
+from wfair._options import Options
+from wfair._text import listing, quoted
 
 Mask = NDArray[np.bool_]
 
@@ -90,15 +91,13 @@ def _is_flipped(fitted: Fitted, pos_label: Hashable) -> bool:
 def _stand_ins(X: Features, options: Options) -> tuple[Features, Mask | None]:
     """X with a complete row in place of each incomplete one, and which rows those are."""
     if (infinite := X.rows_with(np.isinf)).any():
-        raise ValueError(
-            f"X has infinite values in {counted(int(infinite.sum()), 'row')} (first at row "
-            f"{infinite.argmax()}); clip them or drop those rows"
-        )
+        count, first = int(infinite.sum()), int(infinite.argmax())
+        raise RowError("X", "infinite values", count, first, "clip them or drop those rows")
     blank = X.rows_with(np.isnan)
     if not blank.any():
         return X, None
     if options.nan_policy == "raise" or blank.all():
-        refuse_missing("X", int(blank.sum()), int(blank.argmax()))
+        raise missing_values("X", int(blank.sum()), int(blank.argmax()))
     return X.take(np.where(blank, blank.argmin(), np.arange(X.size))), blank
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from typing import Any, NoReturn
+from typing import Any
 
 from wfair import _core
 from wfair._inputs import containers
 from wfair._inputs.census import Bins, Census, Key, Tally, rescaled
 from wfair._inputs.containers import Array
+from wfair._inputs.faults import RowError, missing_values
 from wfair._inputs.keys import group_keys, label_keys, refuse_many_groups
 from wfair._inputs.scores import Scores
 from wfair._text import counted
@@ -126,7 +127,7 @@ class Rows:
             self._check_faults(faults)
         if absent and not self._omit:
             argument = next(iter(absent))
-            refuse_missing(argument, *absent[argument])
+            raise missing_values(argument, *absent[argument])
         return census
 
     def _check_faults(self, faults: list[tuple[int, int]]) -> None:
@@ -134,17 +135,19 @@ class Rows:
         argument = self._scores.argument
         if invalid[0] and self._scores.kind == "probability":
             mend = "pass probabilities, or say score_type='logit' if these are logits"
-            _refuse(argument, "values outside [0, 1]", *invalid, mend)
+            raise RowError(argument, "values outside [0, 1]", *invalid, mend)
         if invalid[0]:
-            _refuse(argument, "infinite values", *invalid, "clip them or drop those rows")
+            raise RowError(argument, "infinite values", *invalid, "clip them or drop those rows")
         if overflow[0]:
-            _refuse(argument, "values whose logit overflows", *overflow, "rescale the features")
+            raise RowError(
+                argument, "values whose logit overflows", *overflow, "rescale the features"
+            )
         if invalid_weight[0]:
             mend = "weights must be finite and at least 0"
-            _refuse("sample_weight", "negative or infinite values", *invalid_weight, mend)
+            raise RowError("sample_weight", "negative or infinite values", *invalid_weight, mend)
         for name, occurrence in ((argument, missing), ("sample_weight", missing_weight)):
             if occurrence[0] and not self._omit:
-                refuse_missing(name, *occurrence)
+                raise missing_values(name, *occurrence)
 
     def zoom(self, windows: Windows, weight_exponent: int) -> dict[Key, Bins]:
         """After `scan`, the rows within each cell's window of logits, in finer bins."""
@@ -169,14 +172,3 @@ class Rows:
             kept = columns[-1] >= -1
             return [column[kept] for column in columns]
         return columns
-
-
-def _refuse(argument: str, cause: str, count: int, first: int, mend: str) -> NoReturn:
-    raise ValueError(
-        f"{argument} has {cause} in {counted(count, 'row')} (first at row {first}); {mend}"
-    )
-
-
-def refuse_missing(argument: str, count: int, first: int) -> NoReturn:
-    mend = "fill them in, or pass nan_policy='omit' to drop those rows"
-    _refuse(argument, "missing values (NaN, None or null)", count, first, mend)

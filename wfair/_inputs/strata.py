@@ -8,7 +8,7 @@ from typing import Any
 
 from wfair._inputs.census import Census, Key, ordered
 from wfair._inputs.keys import refuse_many_groups
-from wfair._inputs.options import STRATA, Options
+from wfair._options import STRATA, Options
 from wfair._text import cell_name, counted, listing, quoted
 
 _MOST_INTERSECTIONS = 10_000
@@ -105,12 +105,5 @@ def _stratum(census: Census, options: Options, keys: list[Key], selection: Selec
     if len(keys) < 2:
         cells = listing(f"{cell_name(*key)} has {counted(n, 'row')}" for key, n in counts.items())
         raise ValueError(f"min_cell_size={least} leaves fewer than two groups to compare: {cells}")
-    if len(keys) > 2 and (options.solver == "grid" or options.calibration != "small_sample"):
-        option, value = (
-            ("solver", "grid") if options.solver == "grid" else ("calibration", options.calibration)
-        )
-        raise ValueError(
-            f"{option}={value!r} compares two groups only, but there are {len(keys)}; "
-            f"use the default {option}"
-        )
+    options.require_two_groups(len(keys))
     return keys

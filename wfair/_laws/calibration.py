@@ -75,25 +75,31 @@ def plugin(strata: Strata) -> list[float]:
     return sorted((_plugin_variance(pair) / _softness(pair) for pair in strata), reverse=True)
 
 
-def sampled_programs(
-    strata: Strata, statistic: float, alpha: float, draws: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """The p-value and critical value from draws of max over γ of γ·H − γᵀAγ / 4.
+class SampledLaw:
+    """The law of max over γ of γ·H − γᵀAγ / 4, from draws of H.
 
     H is normal with the plug-in variances, and A is diagonal, since strata share no rows.
     """
-    curvature = np.array([[_softness(pair)] for pair in strata])
-    spread = np.sqrt([[_plugin_variance(pair)] for pair in strata])
-    h = spread * rng.standard_normal((len(strata), draws))
-    gamma = 2 * h / curvature
-    values = (gamma * (h - 0.25 * curvature * gamma)).sum(axis=0)
-    # The most hits that still give (hits + 1) / (draws + 1) < alpha.
-    allowed = min(draws - 1, math.ceil(alpha * (draws + 1)))
-    while (allowed + 1) / (draws + 1) >= alpha:
-        allowed -= 1
-    rank = draws - 1 - allowed
-    hits = int(np.count_nonzero(values >= statistic))
-    return (hits + 1) / (draws + 1), float(np.partition(values, rank)[rank])
+
+    df = None
+
+    def __init__(self, strata: Strata, draws: int, rng: np.random.Generator) -> None:
+        self.theta = plugin(strata)
+        curvature = np.array([[_softness(pair)] for pair in strata])
+        spread = np.sqrt([[_plugin_variance(pair)] for pair in strata])
+        h = spread * rng.standard_normal((len(strata), draws))
+        gamma = 2 * h / curvature
+        self._values = (gamma * (h - 0.25 * curvature * gamma)).sum(axis=0)
+
+    def tail(self, statistic: float) -> float:
+        return (int(np.count_nonzero(self._values >= statistic)) + 1) / (len(self._values) + 1)
+
+    def critical_value(self, alpha: float) -> float:
+        draws = len(self._values)
+        hits = min(draws - 1, math.ceil(alpha * (draws + 1)))
+        while (hits + 1) / (draws + 1) >= alpha:  # down to the most hits that still reject
+            hits -= 1
+        return float(np.partition(self._values, draws - 1 - hits)[draws - 1 - hits])
 
 
 def boundary_margin(std_errors: Sequence[float], tolerance: float) -> float:
@@ -103,37 +109,17 @@ def boundary_margin(std_errors: Sequence[float], tolerance: float) -> float:
     return 2 * tolerance / math.hypot(*std_errors)
 
 
-class Verdict(NamedTuple):
-    theta: list[float]
-    df: float | None
-    pvalue: float
-    critical_value: float
-    wald_pvalue: float
-
-
-def calibrate(
+def null_law(
     strata: Strata,
-    statistic: float,
-    first_order: float,
-    *,
     calibration: str,
-    alpha: float,
     tolerance: float,
-    draws: int,
-    rng: np.random.Generator | None,
-) -> Verdict:
-    """Judge a statistic, in logit space."""
-    theta, df = small_sample(strata)
-    errors = [math.sqrt(cell.variance) for cells in strata for cell in cells]
-    law = NullLaw(theta, df, boundary_margin(errors, tolerance))
-    wald = law.tail(first_order)
-    # Constant scores leave no sampling error to calibrate, whatever the method.
-    if calibration != "small_sample" and any(errors):
-        theta = plugin(strata)
-        if rng is not None:
-            return Verdict(
-                theta, None, *sampled_programs(strata, statistic, alpha, draws, rng), wald
-            )
-        law = NullLaw(theta, None)
-    kept = df if calibration == "small_sample" else None
-    return Verdict(theta, kept, law.tail(statistic), law.critical_value(alpha), wald)
+    draws: int = 0,
+    rng: np.random.Generator | None = None,
+) -> NullLaw | SampledLaw:
+    """The law of the statistic in logit space. Only ``"qp"`` takes draws."""
+    if calibration == "small_sample":
+        errors = [math.sqrt(c.variance) for cells in strata for c in cells] if tolerance else []
+        return NullLaw(*small_sample(strata), boundary_margin(errors, tolerance))
+    if not any(cell.scatter for cells in strata for cell in cells):
+        return NullLaw([0.0] * len(strata), None)  # constant scores have no sampling error
+    return NullLaw(plugin(strata), None) if rng is None else SampledLaw(strata, draws, rng)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from scipy import special
 
 # Nodes for (2/π) ∫ over an angle t in (0, π/2), after tan t = exp(u). The trapezoid rule in u
-# converges geometrically however unequal the two weights are.
-_STEP = 0.2
-_U = np.arange(-130, 131) * _STEP
+# converges geometrically however unequal the two weights are. The integrand is flat beyond the
+# ends, whose nodes take the mass that is left.
+_STEP = 0.22
+_U = np.arange(-50, 82) * _STEP
 _COS2, _SIN2 = special.expit(-2 * _U), special.expit(2 * _U)
 _MASS = _STEP / (np.pi * np.cosh(_U))
+_MASS[[0, -1]] /= -math.expm1(-_STEP)
 
 _LOG_LARGEST = 709.0
 
@@ -25,8 +27,9 @@ class NullLaw:
     """
 
     def __init__(self, theta: Sequence[float], df: float | None, margin: float = 0.0) -> None:
+        self.theta = theta
         self._scale = max(theta)
-        self._df = df
+        self.df = df
         self._margin = margin
         self._weights = [t / self._scale for t in theta if t > 1e-30 * self._scale]
         if len(self._weights) == 2:
@@ -55,29 +58,29 @@ class NullLaw:
         return self._scale * self._invert(alpha, root * root)
 
     def _student_quantile(self, p: float) -> float:
-        return float(special.ndtri(p) if self._df is None else special.stdtrit(self._df, p))
+        return float(special.ndtri(p) if self.df is None else special.stdtrit(self.df, p))
 
     def _log_tail(self, s: float) -> float:
         if s > 1e300:
             return -math.inf
         if len(self._weights) == 1:
             t = math.sqrt(s)
-            if self._df is None:
+            if self.df is None:
                 return math.log(2) + float(special.log_ndtr(-t))
-            p = special.stdtr(self._df, -t) + special.stdtr(self._df, -t - self._margin)
+            p = special.stdtr(self.df, -t) + special.stdtr(self.df, -t - self._margin)
             return math.log(p) if p > 0 else -math.inf
         if s < 1e-20:
             return 0.0
         if len(self._weights) == 2:
             return self._log_tail_of_two(s)
-        return _log_tail_by_contour(np.array(self._weights), self._df, s)
+        return _log_tail_by_contour(np.array(self._weights), self.df, s)
 
     def _log_tail_of_two(self, s: float) -> float:
         """In polar coordinates, the radius integrates out and one angle is left."""
-        if self._df is None:
+        if self.df is None:
             exponent = (-0.5 * s) * self._precision
         else:
-            exponent = (-0.5 * self._df) * np.log1p(min(s / self._df, 1e280) * self._precision)
+            exponent = (-0.5 * self.df) * np.log1p(min(s / self.df, 1e280) * self._precision)
         peak = float(exponent[0])
         return peak + math.log(np.exp(exponent - peak).dot(_MASS))
 
@@ -85,9 +88,9 @@ class NullLaw:
         """The quantile of the scaled F law that has the same mean and variance on top."""
         total = sum(self._weights)
         count = total * total / sum(w * w for w in self._weights)
-        if self._df is None:
+        if self.df is None:
             return float(special.chdtri(count, alpha)) * total / count
-        return float(special.fdtri(count, self._df, 1 - max(alpha, 1e-15))) * total
+        return float(special.fdtri(count, self.df, 1 - max(alpha, 1e-15))) * total
 
     def _invert(self, alpha: float, guess: float) -> float:
         """Solve log tail = log alpha by the secant method in log s, inside a bracket."""

@@ -6,10 +6,12 @@ import os
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from wfair._laws.calibration import boundary_margin
+from wfair._laws.calibration import Sample, boundary_margin, null_law
 from wfair._laws.tails import NullLaw
+from wfair._options import STRATA, Options
 from wfair._results import serial, text
 from wfair._results.gaps import Pairs
 from wfair._results.records import Cell, ExcludedCell, FeatureMove, Gap, feature_moves
@@ -26,6 +28,8 @@ class AuditResult:
     ----------
     statistic
         N·R, where R is the squared Wasserstein distance to the nearest fair distribution.
+    stratum_statistics
+        Each stratum's part of it, positives first.
     pvalue, critical_value, reject
         ``reject``, ``pvalue < alpha`` and ``statistic > critical_value`` always agree.
     distance
@@ -38,8 +42,8 @@ class AuditResult:
         The p-value of the first-order statistic. With two groups and one stratum it is Welch's.
     n_samples, n_omitted
         The rows that make up N, and the rows dropped under ``nan_policy="omit"``.
-    space
-        ``"features"`` or ``"logit"``.
+    space, dual_norm
+        ``"features"`` or ``"logit"``, and the change in logit that a unit of distance buys.
     approximate
         True if the statistic is good to 1e-3 rather than 1e-8, because it needed rows that a
         summary no longer has.
@@ -59,6 +63,7 @@ class AuditResult:
     """
 
     statistic: float
+    stratum_statistics: tuple[float, ...]
     pvalue: float
     critical_value: float
     reject: bool
@@ -69,6 +74,7 @@ class AuditResult:
     n_samples: int
     n_omitted: int
     space: str
+    dual_norm: float
     approximate: bool
     cells: tuple[Cell, ...]
     excluded: tuple[ExcludedCell, ...]
@@ -111,6 +117,53 @@ class AuditResult:
         """True if a tolerance is judged by the law for tolerance 0, which overstates p."""
         return self.tolerance > 0 and len(self.cells) > 2
 
+    def pvalue_under(
+        self,
+        *,
+        criterion: str | None = None,
+        calibration: str | None = None,
+        n_resamples: int = 9999,
+        rng: Any = None,
+    ) -> float:
+        """The p-value that the same rows would get under other options, without reading them.
+
+        An audit of equalized odds also answers equal opportunity and predictive equality, which
+        are its two halves. Any two-group audit answers each calibration.
+        """
+        options = Options(
+            criterion=criterion or self.criterion,
+            alpha=0.999,  # no verdict is asked for, so any number of draws will do
+            calibration=calibration or self.calibration,
+            tolerance=self.tolerance,
+            n_resamples=n_resamples,
+            rng=rng,
+        )
+        if self.weighted:
+            options.require_default_calibration("sample_weight")
+        strata, statistic = [], 0.0
+        for stratum in STRATA[options.criterion]:
+            if stratum not in self._strata:
+                raise ValueError(
+                    f"an audit of {self.criterion} does not answer {options.criterion}; audit again"
+                )
+            samples, part = self._strata[stratum]
+            options.require_two_groups(len(samples))
+            strata.append(samples)
+            statistic += part
+        law = null_law(
+            strata, options.calibration, self.tolerance, n_resamples, options.generator()
+        )
+        return law.tail(statistic * self.dual_norm**2)
+
+    @cached_property
+    def _strata(self) -> dict[bool | None, tuple[list[Sample], float]]:
+        samples = [
+            [Sample(c.df + 1, c.std_error**2 * c.df, c.stiffness, c.offset) for c in cells]
+            for _, cells in groupby(self.cells, lambda cell: cell.label)
+        ]
+        parts = zip(samples, self.stratum_statistics, strict=True)
+        return dict(zip(STRATA[self.criterion], parts, strict=True))
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -147,16 +200,13 @@ class AuditResult:
         return plot_audit(self, ax)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return a self-contained HTML report, and write it to ``path`` if one is given.
-
-        Needs the ``plot`` extra.
-        """
-        from wfair._report import to_html
+        """Return a self-contained HTML report, and write it to ``path`` if one is given."""
+        from wfair._report.page import to_html
 
         return to_html(self, path)
 
     def _repr_html_(self) -> str:
-        from wfair._report import fragment
+        from wfair._report.page import fragment
 
         return fragment(self)
 

@@ -25,6 +25,8 @@ class Cell:
     offset
         ``mean_score`` minus that of the stratum's first cell. It keeps the digits that a
         subtraction would lose when the scores are saturated or nearly constant.
+    stiffness
+        The cell's size over its mean of σ′(logit)²: how hard its mean score is to move.
     mean_shift, rms_shift
         The mean and the root mean square of the change in logit over the cell's rows.
     """
@@ -38,6 +40,7 @@ class Cell:
     std_error: float
     df: float
     offset: float
+    stiffness: float
     mean_shift: float
     rms_shift: float
 

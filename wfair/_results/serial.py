@@ -10,6 +10,7 @@ from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+from wfair._options import STRATA, check_choice
 from wfair._results.records import Cell, ExcludedCell
 from wfair._values import MALFORMED, count, decode, encode, expect, explain, number, parse_object
 
@@ -83,6 +84,7 @@ _CELL: dict[str, Reader] = {
     "std_error": partial(number, low=0, high=1e3),
     "df": _df,
     "offset": partial(number, low=-2, high=2),
+    "stiffness": partial(number, low=1e-280, high=1e280),
     "mean_shift": number,
     "rms_shift": _size,
 }
@@ -95,7 +97,8 @@ _RESULT: dict[str, Reader] = {
     **dict.fromkeys(["space", "criterion", "calibration", "solver", "nan_policy"], _text),
     **dict.fromkeys(["group_names", "feature_names", "frozen"], _list_of(decode)),
     "alpha": partial(number, low=1e-100, high=1),
-    "theta": _list_of(_size),
+    **dict.fromkeys(["theta", "stratum_statistics"], _list_of(_size)),
+    "dual_norm": partial(number, low=1e-150, high=1e150),
     "df": _optional(_df),
     "cells": _list_of(lambda stored: Cell(**_read_fields(_CELL, stored))),
     "excluded": _list_of(lambda stored: ExcludedCell(**_read_fields(_EXCLUDED, stored))),
@@ -132,6 +135,9 @@ def _read_version_1(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     sizes = [len(list(cells)) for _, cells in groupby(values["cells"], lambda cell: cell.label)]
     if min(sizes, default=0) < 2 or len(values["theta"]) != sum(sizes) - len(sizes):
         raise ValueError("its cells do not match its theta")
+    check_choice("criterion", values["criterion"], tuple(STRATA))
+    if not len(sizes) == len(values["stratum_statistics"]) == len(STRATA[values["criterion"]]):
+        raise ValueError("its cells do not match its criterion")
     if len(values["direction"]) != len(values["feature_names"]):
         raise ValueError("its direction does not match its feature_names")
     return values

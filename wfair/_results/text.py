@@ -32,6 +32,14 @@ def p_text(pvalue: float) -> str:
     return "< 1e-300" if pvalue < 1e-300 else f"{pvalue:.3g}"
 
 
+def p_phrase(pvalue: float) -> str:
+    return f"p = {p_text(pvalue)}".replace("= <", "<")
+
+
+def sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
+
+
 def _score(value: float) -> str:
     return f"{value:.4f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.2e}"
 
@@ -41,8 +49,7 @@ def _interval(bounds: tuple[float, float]) -> str:
 
 
 def headline(result: AuditResult) -> str:
-    pvalue = p_text(result.pvalue)
-    evidence = f"p {pvalue if pvalue[0] == '<' else '= ' + pvalue}, alpha = {result.alpha:g}"
+    evidence = f"{p_phrase(result.pvalue)}, alpha = {result.alpha:g}"
     if result.reject:
         beyond = f" by more than {result.tolerance:g}" if result.tolerance else ""
         return f"Rejected: mean scores differ between groups{beyond} ({evidence})."
@@ -59,12 +66,11 @@ def size_of_gap(result: AuditResult) -> str:
         )
     gap = pairs.gap(int(abs(pairs.difference).argmax()))
     higher, lower = (gap.group, gap.other) if gap.difference > 0 else (gap.other, gap.group)
-    among = "" if gap.label is None else f"Among rows with label {name_of(gap.label)}, "
-    sentence = (
+    among = "" if gap.label is None else f"among rows with label {name_of(gap.label)}, "
+    return sentence(
         f"{among}group {name_of(higher)} scores {abs(gap.difference):.3g} higher on average than "
-        f"group {name_of(lower)}" + (", the widest gap." if len(pairs) > 1 else ".")
+        f"group {name_of(lower)}" + ", the widest gap" * (len(pairs) > 1)
     )
-    return sentence[0].upper() + sentence[1:]
 
 
 def notes(result: AuditResult) -> list[str]:
@@ -80,6 +86,11 @@ def notes(result: AuditResult) -> list[str]:
             for cell in result.excluded
         )
         lines.append(f"Left out, with fewer than {result.min_cell_size} rows: {cells}.")
+    return lines + qualifications(result)
+
+
+def qualifications(result: AuditResult) -> list[str]:
+    lines = []
     if result.conservative:
         lines.append(
             "The p-value is conservative: with more than two cells it uses the law for tolerance 0."

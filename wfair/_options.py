@@ -70,6 +70,14 @@ class Options:
                 f"{argument} needs calibration='small_sample', not {self.calibration!r}"
             )
 
+    def require_two_groups(self, groups: int) -> None:
+        if groups > 2 and (self.solver == "grid" or self.calibration != "small_sample"):
+            option = "solver" if self.solver == "grid" else "calibration"
+            raise ValueError(
+                f"{option}={getattr(self, option)!r} compares two groups only, but there are "
+                f"{groups}; use the default {option}"
+            )
+
     def generator(self) -> np.random.Generator | None:
         """The source of the draws, for the calibration that makes any."""
         if self.calibration != "qp":

@@ -1,0 +1,135 @@
+"""``wfair project``."""
+
+import argparse
+import re
+from bisect import bisect_right
+from collections.abc import Hashable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import accumulate
+
+import polars as pl
+
+from wfair._cli import pieces
+from wfair._cli.job import Job, check_output, make_job, reading
+from wfair._cli.messages import warn
+from wfair._engine import memory
+from wfair._files import atomic_write
+from wfair._inputs.faults import RowError
+from wfair._results.projection import Projection
+from wfair._tables.layout import Block
+from wfair._tables.sources import find_sources
+from wfair._text import counted, name_of, printable
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
+
+
+@dataclass
+class _Joined(Block):
+    """All the blocks as one, which still knows where each row came from."""
+
+    blocks: tuple[Block, ...] = ()
+
+    def where(self, row: int, column: str) -> str:
+        starts = [0, *accumulate(len(block.places) for block in self.blocks)]
+        k = bisect_right(starts, row) - 1
+        return self.blocks[k].where(row - starts[k], column)
+
+
+def _join(blocks: list[Block]) -> Block:
+    def column(parts: list[pl.Series], common: type[pl.DataType]) -> pl.Series:
+        mixed = len({part.dtype for part in parts}) > 1
+        return pl.concat([(part.cast(common) if mixed else part).alias("") for part in parts])
+
+    first = blocks[0]
+    return _Joined(
+        first.file,
+        {name: column([b.columns[name] for b in blocks], pl.String) for name in first.columns},
+        [],
+        warnings=frozenset().union(*(block.warnings for block in blocks)),
+        numbers={
+            name: column([b.numbers[name] for b in blocks], pl.Float64) for name in first.numbers
+        },
+        blocks=tuple(blocks),
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    job = make_job(args)
+    ending = next((end for end in _SEPARATORS if args.output.lower().endswith(end)), None)
+    with ExitStack() as cleanup:
+        sources, skipped = find_sources(args.files, cleanup)
+        check_output(args.output, [*args.files, *(source.path for source in sources), args.model])
+        if ending is None:
+            raise ValueError(f"--output must end in .csv, .tsv or .parquet, unlike {args.output}")
+        options = pieces.make_options(job, args)
+        block = _join(list(cleanup.enter_context(reading(sources, job.request))))
+    piece = pieces.to_piece(job, block)
+    try:
+        moved = memory.project(
+            *pieces.make_scorer(job, args).prepare(*piece.batch, options),
+            options,
+            lambda census: [*skipped, *sorted(block.warnings), *pieces.review_groups(job, census)],
+        )
+    except RowError as error:
+        raise piece.explain(error) from None
+    warn(moved.warnings)
+    table = _table(job, block, moved)
+    with atomic_write(args.output) as stream:
+        if separator := _SEPARATORS[ending]:
+            _defused(table).write_csv(stream, separator=separator, quote_style="non_numeric")
+        else:
+            table.write_parquet(stream)
+    print(
+        f"Wrote {counted(len(table), 'atom')} for {counted(moved.n_samples, 'row')} to "
+        f"{printable(args.output)}; distance {moved.cost**0.5:.6g}, cost {moved.cost:.10g}."
+    )
+    if moved.n_omitted:
+        print(f"Omitted for missing values: {counted(moved.n_omitted, 'row')}.")
+    for cell in moved.excluded:
+        label = "" if cell.label is None else f" with label {name_of(cell.label)}"
+        print(f"Left where it was: {name_of(cell.group)}{label} ({counted(cell.count, 'row')}).")
+    return 0
+
+
+def _table(job: Job, block: Block, moved: Projection) -> pl.DataFrame:
+    columns = {name: block.columns[name].gather(moved.index) for name in job.request.names}
+    for name, column in columns.items():
+        if column.dtype == pl.String:
+            columns[name] = column.str.strip_chars()
+    added = _apart({name: moved.X[name] for name in job.coef or ()}, columns)
+    own = {
+        name: pl.Series(getattr(moved, name))
+        for name in ("index", "weight", "logit", "y_score", "shift")
+    }
+    return pl.DataFrame(columns | added | _apart(own, columns | added))
+
+
+def _apart(new: dict[str, pl.Series], taken: dict[str, pl.Series]) -> dict[str, pl.Series]:
+    """The new columns, with a prefix on any name that the user's columns already have."""
+    renamed = {}
+    for name, column in new.items():
+        while name in taken or name in renamed:
+            name = f"wfair_{name}"
+        renamed[name] = column
+    return renamed
+
+
+def _as_text(value: Hashable) -> str:
+    """Text that a spreadsheet will not run as a formula, nor a terminal as a command."""
+    text = printable(str(value))
+    formula = text.lstrip().startswith(tuple("=+-@＝＋－＠")) and not re.fullmatch(
+        r"[+-][0-9.]+", text
+    )
+    return f"'{text}" if formula else text
+
+
+def _defused(table: pl.DataFrame) -> pl.DataFrame:
+    columns: dict[str, pl.Series] = {}
+    for column in table:
+        safe = column
+        if not (column.dtype.is_numeric() or column.dtype == pl.Boolean):
+            safe = column.cast(pl.String)
+            safe = safe.replace({v: _as_text(v) for v in safe.drop_nulls().unique()})
+        columns |= _apart({_as_text(column.name): safe}, columns)
+    return pl.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""Reading the columns that a command needs from CSV, TSV, Parquet and xlsx files."""

@@ -1,0 +1,45 @@
+"""Parquet, in slices of rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import polars as pl
+
+from wfair._tables.layout import Block, Layout, Request
+
+_CELLS_A_SLICE = 2**23
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise ValueError(f"{file} is a damaged or unreadable Parquet file: {cause}") from None
+
+
+def _scan(path: str) -> pl.LazyFrame:
+    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+
+
+def slices(path: str, file: str, request: Request) -> list[range]:
+    """Runs of rows that are each small enough to hold; at least one."""
+    with _reading(file):
+        rows = _scan(path).select(pl.len()).collect().item()
+    length = max(1, _CELLS_A_SLICE // len(request.columns))
+    return [range(start, min(rows, start + length)) for start in range(0, rows or 1, length)]
+
+
+def read_parquet(path: str, file: str, request: Request, only: range | None) -> Iterator[Block]:
+    runs = slices(path, file, request) if only is None else [only]
+    with _reading(file):
+        scan = _scan(path)
+        layout = Layout(file, scan.collect_schema().names(), request, named=True)
+        for rows in runs:
+            frame = scan.select(pl.nth(layout.needed)).slice(rows.start, len(rows)).collect()
+            block = layout.block(frame.get_columns(), range(rows.start + 1, rows.stop + 1), "row")
+            block.progress = rows.stop / (runs[-1].stop or 1)
+            yield block
