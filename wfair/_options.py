@@ -1,7 +1,9 @@
 """The keyword options, checked."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -34,8 +36,7 @@ class Options:
     n_threads: int | None = None
 
     def __post_init__(self) -> None:
-        check_choice("criterion", self.criterion, tuple(STRATA))
-        check_choice("calibration", self.calibration, ("small_sample", "plugin", "qp"))
+        check_choice("criterion", self.criterion, STRATA)
         check_choice("solver", self.solver, ("auto", "newton", "grid"))
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
         self.pos_label = check_label(self.pos_label)
@@ -47,13 +48,12 @@ class Options:
             raise ValueError(
                 f"tolerance is a gap in mean score, from 0 to 1, such as 0.05; got {self.tolerance}"
             )
-        if self.tolerance:
-            self.require_default_calibration("tolerance")
+        check_calibration(self.calibration, self.tolerance)
         if self.min_cell_size is not None:
-            self.min_cell_size = _positive("min_cell_size", self.min_cell_size)
+            self.min_cell_size = positive("min_cell_size", self.min_cell_size)
         if self.n_threads is not None:
-            self.n_threads = _positive("n_threads", self.n_threads)
-        self.n_resamples = _positive("n_resamples", self.n_resamples)
+            self.n_threads = positive("n_threads", self.n_threads)
+        self.n_resamples = positive("n_resamples", self.n_resamples)
         if self.calibration == "qp" and 1 / (self.n_resamples + 1) >= self.alpha:
             raise ValueError(
                 f"n_resamples={self.n_resamples} can never reject at alpha={self.alpha}; "
@@ -64,29 +64,6 @@ class Options:
     def uses_labels(self) -> bool:
         return self.criterion != "demographic_parity"
 
-    def require_default_calibration(self, argument: str) -> None:
-        if self.calibration != "small_sample":
-            raise ValueError(
-                f"{argument} needs calibration='small_sample', not {self.calibration!r}"
-            )
-
-    def require_two_groups(self, groups: int) -> None:
-        if groups > 2 and (self.solver == "grid" or self.calibration != "small_sample"):
-            option = "solver" if self.solver == "grid" else "calibration"
-            raise ValueError(
-                f"{option}={getattr(self, option)!r} compares two groups only, but there are "
-                f"{groups}; use the default {option}"
-            )
-
-    def generator(self) -> np.random.Generator | None:
-        """The source of the draws, for the calibration that makes any."""
-        if self.calibration != "qp":
-            return None
-        try:
-            return np.random.default_rng(self.rng)
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"rng must be a seed or a NumPy generator: {error}") from None
-
     @property
     def seed(self) -> int | None:
         return (
@@ -94,11 +71,36 @@ class Options:
         )
 
 
-def check_choice(argument: str, value: object, choices: tuple[str, ...]) -> None:
+def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
         raise ValueError(
             f"{argument} must be one of {', '.join(map(repr, choices))}; got {quoted(value)}"
         )
+
+
+def check_calibration(calibration: str, tolerance: float, weighted: bool = False) -> None:
+    check_choice("calibration", calibration, ("small_sample", "plugin", "qp"))
+    if calibration != "small_sample" and (tolerance or weighted):
+        argument = "tolerance" if tolerance else "sample_weight"
+        raise ValueError(f"{argument} needs calibration='small_sample', not {calibration!r}")
+
+
+def require_two_groups(option: str, value: str, groups: int) -> None:
+    if groups > 2:
+        raise ValueError(
+            f"{option}={value!r} compares two groups only, but there are {groups}; use the "
+            f"default {option}"
+        )
+
+
+def generator(calibration: str, rng: Any) -> np.random.Generator | None:
+    """The source of the draws, for the calibration that makes any."""
+    if calibration != "qp":
+        return None
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a NumPy generator: {error}") from None
 
 
 def check_score_type(score_type: str) -> str:
@@ -107,6 +109,8 @@ def check_score_type(score_type: str) -> str:
 
 
 def check_label(value: object) -> Hashable:
+    if value is None:
+        return None
     if not isinstance(value, Hashable):
         raise TypeError(f"pos_label must be one of the labels, not a {type(value).__name__}")
     return value.item() if isinstance(value, np.generic) else value
@@ -120,7 +124,7 @@ def _real(argument: str, value: object) -> float:
     return float(value)
 
 
-def _positive(argument: str, value: Any) -> int:
+def positive(argument: str, value: Any) -> int:
     if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
         raise TypeError(f"{argument} must be a whole number; got {quoted(value)}")
     if value < 1:

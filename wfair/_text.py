@@ -6,6 +6,8 @@ from itertools import islice
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot steer a terminal or reorder a line."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

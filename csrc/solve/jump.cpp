@@ -45,9 +45,19 @@ Jump jump_of_half_width(double h) {
           m - h, m + h};
 }
 
-Jump find_jump(double Jump::* field, double value, double widest) {
-  Jump jump = jump_of_half_width(
-      bisect(0, widest, [&](double h) { return jump_of_half_width(h).*field < value; }));
+// The multiplier and the logit are smooth in h², with a positive slope even at zero, so the secant
+// method in h² needs only a few steps.
+Jump find_jump(double Jump::* field, double value, double at_zero, double guess) {
+  double square = guess, last_square = 0, last_miss = at_zero - value;
+  Jump jump;
+  for (int step = 0; step < 100; ++step) {
+    jump = jump_of_half_width(std::sqrt(square));
+    const double miss = jump.*field - value;
+    if (std::abs(miss) <= 1e-15 * value || miss == last_miss) break;
+    const double next = square - miss * ((square - last_square) / (miss - last_miss));
+    last_square = square, last_miss = miss;
+    square = std::max(next, square / 4);
+  }
   jump.*field = value;
   return jump;
 }
@@ -66,9 +76,13 @@ double score_difference(double a, double b) {
   return -sigmoid(a) * sigmoid(-b) * std::expm1(b - a);
 }
 
-Jump jump_at_multiplier(double c) { return find_jump(&Jump::multiplier, c, std::sqrt(c)); }
+Jump jump_at_multiplier(double c) {
+  return find_jump(&Jump::multiplier, c, kConvexLimit, std::max(c - kConvexLimit, 1e-15) / 4);
+}
 
-Jump jump_at_logit(double z) { return find_jump(&Jump::logit, z, z); }
+Jump jump_at_logit(double z) {
+  return find_jump(&Jump::logit, z, kFirstJump, std::max(z - kFirstJump, 1e-16) * (z + 6) / 4);
+}
 
 Branch convex_branch(double sign, double c) {
   return {sign, c / 2, -std::log(std::max(c / 2, 1.0)), kInfinity, kInfinity, -kInfinity, kNoTie};

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -14,7 +15,7 @@ from wfair._inputs.geometry import Geometry
 from wfair._inputs.rows import Rows
 from wfair._inputs.strata import select
 from wfair._laws.calibration import Sample, null_law
-from wfair._options import Options
+from wfair._options import Options, generator
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
 from wfair._results.records import Cell, ExcludedCell
@@ -77,8 +78,7 @@ class Solved:
         for stratum, samples in zip(self._strata, self._samples, strict=True):
             for (key, fit), sample in zip(stratum.fits.items(), samples, strict=True):
                 error, df = math.sqrt(sample.variance), sample.size - 1
-                quantile = float(special.stdtrit(df, self._options.alpha / 2))
-                reach = abs(quantile) * error if error else 0.0
+                reach = _student_reach(df, self._options.alpha) * error if error else 0.0
                 mean = min(fit.mean, 1.0)
                 cells.append(
                     Cell(
@@ -127,7 +127,11 @@ class Solved:
         law = wald_law = null_law(self._samples, "small_sample", options.tolerance)
         if options.calibration != "small_sample":
             law = null_law(
-                self._samples, options.calibration, 0, options.n_resamples, options.generator()
+                self._samples,
+                options.calibration,
+                0,
+                options.n_resamples,
+                generator(options.calibration, options.rng),
             )
         wald = wald_law.tail(sum(s.first_order for s in self._strata) / self._mean_weight)
         statistic = self._in_space(self._statistic)
@@ -205,6 +209,11 @@ class Solved:
             _features=None if features is None else features.mover(index, shift, direction),
             **self._shared_fields(warnings),  # type: ignore[arg-type]
         )
+
+
+@lru_cache(maxsize=4096)  # the audits of many models on one sample share their cell sizes
+def _student_reach(df: float, alpha: float) -> float:
+    return abs(float(special.stdtrit(df, alpha / 2)))
 
 
 def _total_weight(census: Census) -> float:

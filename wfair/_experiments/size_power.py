@@ -4,7 +4,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 import wfair
 from wfair._experiments.scenarios import SCENARIOS, laws
@@ -54,9 +54,8 @@ def draw(setting: tuple[str, int, float], count: int, rng: np.random.Generator) 
             ]
             for criterion in CRITERIA
         ]
-    moments = [
-        (s.mean(axis=2), s.std(axis=2, ddof=1), s.shape[2]) for s in map(special.expit, cells)
-    ]
+    scores = [1 / (1 + np.exp(-cell)) for cell in cells]
+    moments = [(s.mean(axis=2), s.std(axis=2, ddof=1), s.shape[2]) for s in scores]
     welch = stats.ttest_ind_from_stats(*moments[0], *moments[1], equal_var=False).pvalue
     pvalues[:, 0, 3], pvalues[:, 1, 3] = welch[:, 0], 2 * welch.min(axis=1)  # Bonferroni
     return pvalues

@@ -1,6 +1,7 @@
 """What every experiment needs: seeds, worker processes, progress, and somewhere to write."""
 
 import csv
+import gc
 import io
 import multiprocessing
 import signal
@@ -29,6 +30,7 @@ _DRAWS_A_TASK = 250
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops the pool
+    gc.freeze()  # or each collection walks all that the imports made
     warnings.simplefilter("ignore", AuditWarning)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from wfair._inputs.census import Census, Key, ordered
 from wfair._inputs.keys import refuse_many_groups
-from wfair._options import STRATA, Options
+from wfair._options import STRATA, Options, check_calibration, require_two_groups
 from wfair._text import cell_name, counted, listing, quoted
 
 _MOST_INTERSECTIONS = 10_000
@@ -32,8 +32,7 @@ def select(census: Census, options: Options, classes: tuple[Hashable, ...] = ())
             "the scores are all 0 or 1: these are decisions, and the test needs probabilities; "
             "pass the output of predict_proba rather than predict"
         )
-    if census.weighted:
-        options.require_default_calibration("sample_weight")
+    check_calibration(options.calibration, options.tolerance, census.weighted)
     groups = _groups(census)
     labels: dict[bool | None, Hashable] = {None: None}
     if options.uses_labels:
@@ -72,19 +71,24 @@ def _labels(
     """The positive label, and the negative one if it occurs."""
     if labels == [None]:
         raise ValueError("y_true was not given, so only 'demographic_parity' can be tested")
-    shown = listing(map(quoted, labels))
+
+    def shown() -> str:
+        return listing(map(quoted, labels))
+
     if classes and not set(labels) <= set(classes):
         raise ValueError(
-            f"y_true has the labels {shown}, but the model's classes are "
+            f"y_true has the labels {shown()}, but the model's classes are "
             f"{listing(map(quoted, classes))}; recode y_true to match"
         )
     if pos_label is not None and pos_label not in labels:
         raise ValueError(
-            f"pos_label={quoted(pos_label)} does not occur in y_true, whose labels are {shown}"
+            f"pos_label={quoted(pos_label)} does not occur in y_true, whose labels are {shown()}"
         )
     if pos_label is None:
         if not (classes or set(labels) <= {0, 1} or set(labels) <= {-1, 1}):
-            raise ValueError(f"y_true has the labels {shown}; name the positive one with pos_label")
+            raise ValueError(
+                f"y_true has the labels {shown()}; name the positive one with pos_label"
+            )
         pos_label = classes[1] if classes else 1
     positive = next((label for label in labels if label == pos_label), pos_label)
     return positive, next((label for label in labels if label != pos_label), None)
@@ -105,5 +109,8 @@ def _stratum(census: Census, options: Options, keys: list[Key], selection: Selec
     if len(keys) < 2:
         cells = listing(f"{cell_name(*key)} has {counted(n, 'row')}" for key, n in counts.items())
         raise ValueError(f"min_cell_size={least} leaves fewer than two groups to compare: {cells}")
-    options.require_two_groups(len(keys))
+    if options.solver == "grid":
+        require_two_groups("solver", "grid", len(keys))
+    if options.calibration != "small_sample":
+        require_two_groups("calibration", options.calibration, len(keys))
     return keys

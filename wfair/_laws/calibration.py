@@ -1,5 +1,7 @@
 """From each cell's sums to θ̂, the p-value and the critical value."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -29,24 +31,26 @@ Strata = Sequence[Sequence[Sample]]
 def small_sample(strata: Strata) -> tuple[list[float], float]:
     """The weights θ, descending, and Satterthwaite's degrees of freedom."""
     theta: list[float] = []
-    parts: list[tuple[float, float]] = []
+    diagonal: list[float] = []
     for cells in strata:
         if len(cells) == 2:
-            softness = _softness(cells)
-            diagonal = [cell.variance / softness for cell in cells]
-            theta.append(sum(diagonal))
+            softness = _softness(*cells)
+            diagonal += cells[0].variance / softness, cells[1].variance / softness
+            theta.append(diagonal[-1] + diagonal[-2])
         else:
-            diagonal, eigenvalues = _spectrum(cells)
+            own, eigenvalues = _spectrum(cells)
+            diagonal += own
             theta += eigenvalues
-        parts += [(q, cell.size - 1) for q, cell in zip(diagonal, cells, strict=True)]
-    total = sum(q for q, _ in parts)
+    freedom = [cell.size - 1 for cells in strata for cell in cells]
+    total = sum(diagonal)
     if total == 0:
-        return theta, sum(df for _, df in parts)
-    return sorted(theta, reverse=True), 1 / sum((q / total) ** 2 / df for q, df in parts)
+        return theta, sum(freedom)
+    inverse = sum([(q / total) ** 2 / df for q, df in zip(diagonal, freedom, strict=True)])
+    return sorted(theta, reverse=True), 1 / inverse
 
 
-def _softness(pair: Sequence[Sample]) -> float:
-    return 1 / pair[0].stiffness + 1 / pair[1].stiffness
+def _softness(a: Sample, b: Sample) -> float:
+    return 1 / a.stiffness + 1 / b.stiffness
 
 
 def _spectrum(cells: Sequence[Sample]) -> tuple[list[float], list[float]]:
@@ -64,32 +68,29 @@ def _spectrum(cells: Sequence[Sample]) -> tuple[list[float], list[float]]:
     return diagonal.tolist(), np.maximum(np.linalg.eigvalsh(matrix)[1:], 0).tolist()
 
 
-def _plugin_variance(pair: Sequence[Sample]) -> float:
-    """The paper's variance of the gap, which centres each group on the other's mean."""
-    gap = pair[0].offset - pair[1].offset
-    return sum((cell.scatter + gap * gap) / cell.size for cell in pair)
-
-
 def plugin(strata: Strata) -> list[float]:
-    """The paper's θ̂ for each stratum of two groups, descending."""
-    return sorted((_plugin_variance(pair) / _softness(pair) for pair in strata), reverse=True)
+    """The paper's θ̂ for each stratum, descending. It centres each group on the other's mean."""
+    theta = []
+    for a, b in strata:
+        square = (a.offset - b.offset) ** 2
+        variance = (a.scatter + square) / a.size + (b.scatter + square) / b.size
+        theta.append(variance / _softness(a, b))
+    return sorted(theta, reverse=True)
 
 
 class SampledLaw:
     """The law of max over γ of γ·H − γᵀAγ / 4, from draws of H.
 
-    H is normal with the plug-in variances, and A is diagonal, since strata share no rows.
+    H is normal with the plug-in variances. Strata share no rows, so A is diagonal, and each draw's
+    program is solved by γ = 2H / A, with the value Σ H² / A: θ times a squared standard normal.
     """
 
     df = None
 
     def __init__(self, strata: Strata, draws: int, rng: np.random.Generator) -> None:
         self.theta = plugin(strata)
-        curvature = np.array([[_softness(pair)] for pair in strata])
-        spread = np.sqrt([[_plugin_variance(pair)] for pair in strata])
-        h = spread * rng.standard_normal((len(strata), draws))
-        gamma = 2 * h / curvature
-        self._values = (gamma * (h - 0.25 * curvature * gamma)).sum(axis=0)
+        noise = rng.standard_normal((len(strata), draws))
+        self._values = np.dot(self.theta, noise * noise)
 
     def tail(self, statistic: float) -> float:
         return (int(np.count_nonzero(self._values >= statistic)) + 1) / (len(self._values) + 1)
@@ -120,6 +121,6 @@ def null_law(
     if calibration == "small_sample":
         errors = [math.sqrt(c.variance) for cells in strata for c in cells] if tolerance else []
         return NullLaw(*small_sample(strata), boundary_margin(errors, tolerance))
-    if not any(cell.scatter for cells in strata for cell in cells):
+    if not strata[0][0].scatter and not any(cell.scatter for cells in strata for cell in cells):
         return NullLaw([0.0] * len(strata), None)  # constant scores have no sampling error
     return NullLaw(plugin(strata), None) if rng is None else SampledLaw(strata, draws, rng)

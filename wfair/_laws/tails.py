@@ -81,8 +81,10 @@ class NullLaw:
             exponent = (-0.5 * s) * self._precision
         else:
             exponent = (-0.5 * self.df) * np.log1p(min(s / self.df, 1e280) * self._precision)
-        peak = float(exponent[0])
-        return peak + math.log(np.exp(exponent - peak).dot(_MASS))
+        peak = exponent.item(0)
+        if peak < -600:
+            return peak + math.log(np.exp(exponent - peak).dot(_MASS))
+        return math.log(np.exp(exponent).dot(_MASS))
 
     def _first_guess(self, alpha: float) -> float:
         """The quantile of the scaled F law that has the same mean and variance on top."""
@@ -98,15 +100,20 @@ class NullLaw:
         low, high = -_LOG_LARGEST, _LOG_LARGEST
         x = math.log(guess) if 0 < guess < 1e300 else 0.0
         previous: tuple[float, float] | None = None
+        move = 1.0
         for step in range(200):
+            last_move = move
             miss = self._log_tail(math.exp(x)) - goal
             low, high = (x, high) if miss > 0 else (low, x)
             slope = goal if previous is None else (miss - previous[1]) / (x - previous[0])
             previous = x, miss
             move = -miss / slope if -math.inf < slope < 0 else math.copysign(2.0**step, miss)
-            if (step > 0 and abs(move) < 1e-8) or abs(move) < 1e-14:
+            # The error left by a secant step is about the product of the last two steps.
+            if abs(move) * max(abs(last_move), abs(move)) < 1e-10:
                 return math.exp(x + move)
-            x = x + move if low < x + move < high and step < 30 else 0.5 * (low + high)
+            if not (low < x + move < high and step < 30):
+                move = 0.5 * (low + high) - x
+            x += move
             if high - low < 1e-12:
                 return math.exp(x) if x < 690 else math.inf
         raise RuntimeError("wfair's critical value did not converge")
@@ -127,9 +134,14 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
         second = 2 * terms.dot(terms) + pull * rate / (1 + rate * t) + 1 / (t * t)
         return float(terms.sum()) - pull - 1 / t, float(second)
 
+    # M(t) is the product of (1 + rates · t)^powers, times exp(−s t) if there is no f.
+    rates = np.append(-2 * weights, rate)
+    powers = np.append(np.full(len(weights), -0.5), -0.5 * (df or 0))
+
     def log_mgf(t: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        top = -0.5 * _log1p(np.multiply.outer(-2 * t, weights)).sum(axis=1)
-        return top - (s * t if df is None else 0.5 * df * _log1p(rate * t))
+        # SciPy's log1p keeps the digits of a small complex number; NumPy's does not.
+        logs = special.log1p(np.multiply.outer(t, rates)).dot(powers)
+        return logs - s * t if df is None else logs
 
     # The path need only pass near the saddle point.
     low, high, saddle = 0.0, 0.5, 0.25
@@ -144,22 +156,13 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
     if peak < -2000:  # Chernoff's bound, already far below the least double
         return peak
 
-    step, bend, width, nodes = 0.08, 0.5, 1 / math.sqrt(second), 48
+    step, bend, width, nodes = 0.1, 0.5, 1 / math.sqrt(second), 40
     total = -0.5 * width / saddle  # the node on the axis counts half
     for start in range(0, 40 * nodes, nodes):
         u = np.arange(start, start + nodes) * step
         t = saddle + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u))
         terms = np.exp(log_mgf(t) - peak) * width * (bend * np.sinh(u) + 1j * np.cosh(u)) / t
         total += float(terms.imag.sum())
-        if abs(terms[-1]) < 1e-14 * total:
+        if abs(terms[-1]) < 1e-12 * total:
             return peak + math.log(total * step / math.pi)
     raise RuntimeError("wfair's tail probability did not converge")
-
-
-def _log1p(z: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """log(1 + z). NumPy's loses the digits of a small z, which a large f then multiplies."""
-    x, y = z.real, z.imag
-    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        small = 0.5 * np.log1p(x * (2 + x) + y * y)
-    modulus = np.where(abs(z) < 0.5, small, np.log(np.hypot(1 + x, y)))
-    return modulus + 1j * np.arctan2(y, 1 + x)

@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from wfair._laws.calibration import Sample, boundary_margin, null_law
 from wfair._laws.tails import NullLaw
-from wfair._options import STRATA, Options
+from wfair._options import (
+    STRATA,
+    check_calibration,
+    check_choice,
+    generator,
+    positive,
+    require_two_groups,
+)
 from wfair._results import serial, text
 from wfair._results.gaps import Pairs
 from wfair._results.records import Cell, ExcludedCell, FeatureMove, Gap, feature_moves
@@ -130,29 +137,20 @@ class AuditResult:
         An audit of equalized odds also answers equal opportunity and predictive equality, which
         are its two halves. Any two-group audit answers each calibration.
         """
-        options = Options(
-            criterion=criterion or self.criterion,
-            alpha=0.999,  # no verdict is asked for, so any number of draws will do
-            calibration=calibration or self.calibration,
-            tolerance=self.tolerance,
-            n_resamples=n_resamples,
-            rng=rng,
-        )
-        if self.weighted:
-            options.require_default_calibration("sample_weight")
+        criterion, calibration = criterion or self.criterion, calibration or self.calibration
+        check_choice("criterion", criterion, STRATA)
+        check_calibration(calibration, self.tolerance, self.weighted)
         strata, statistic = [], 0.0
-        for stratum in STRATA[options.criterion]:
+        for stratum in STRATA[criterion]:
             if stratum not in self._strata:
-                raise ValueError(
-                    f"an audit of {self.criterion} does not answer {options.criterion}; audit again"
-                )
+                raise ValueError(f"an audit of {self.criterion} does not answer {criterion}")
             samples, part = self._strata[stratum]
-            options.require_two_groups(len(samples))
+            if calibration != "small_sample":
+                require_two_groups("calibration", calibration, len(samples))
             strata.append(samples)
             statistic += part
-        law = null_law(
-            strata, options.calibration, self.tolerance, n_resamples, options.generator()
-        )
+        draws = positive("n_resamples", n_resamples)
+        law = null_law(strata, calibration, self.tolerance, draws, generator(calibration, rng))
         return law.tail(statistic * self.dual_norm**2)
 
     @cached_property

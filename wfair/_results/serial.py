@@ -135,7 +135,7 @@ def _read_version_1(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     sizes = [len(list(cells)) for _, cells in groupby(values["cells"], lambda cell: cell.label)]
     if min(sizes, default=0) < 2 or len(values["theta"]) != sum(sizes) - len(sizes):
         raise ValueError("its cells do not match its theta")
-    check_choice("criterion", values["criterion"], tuple(STRATA))
+    check_choice("criterion", values["criterion"], STRATA)
     if not len(sizes) == len(values["stratum_statistics"]) == len(STRATA[values["criterion"]]):
         raise ValueError("its cells do not match its criterion")
     if len(values["direction"]) != len(values["feature_names"]):
