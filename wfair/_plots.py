@@ -26,21 +26,22 @@ _MOST_ATOMS = 200_000
 _MARKERS = "os^Dv<>"
 
 
-def _literal(value: Hashable) -> str:
+def _literal(value: Hashable, longest: int = 32) -> str:
     """A name that matplotlib will not read as mathematics."""
-    return name_of(value, 28).replace("$", r"\$")
+    return name_of(value, longest).replace("$", r"\$")
 
 
 def _cell_name(cell: Cell) -> str:
-    label = "" if cell.label is None else f"label {_literal(cell.label)}, "
+    label = "" if cell.label is None else f"label {_literal(cell.label, 12)}, "
     return f"{label}group {_literal(cell.group)}"
 
 
-def _axes(ax: Any, panels: int, rows: float) -> tuple[Axes, ...]:
+def _axes(ax: Any, panels: int, cells: list[Cell], row_height: float) -> tuple[Axes, ...]:
     if ax is not None:
         return tuple(np.ravel(np.array(ax, dtype=object)))[:panels]
     pyplot = require("matplotlib.pyplot", "plot")
-    size = (5.5 * panels, max(4.0, 1.4 + 0.27 * rows))
+    names = max(len(_cell_name(cell)) for cell in cells)
+    size = 4.8 * panels + 0.13 * names, max(4.2, 1.6 + row_height * len(cells))
     return tuple(
         pyplot.subplots(1, panels, figsize=size, layout="constrained", squeeze=False)[1][0]
     )
@@ -78,8 +79,8 @@ def _legend_below(ax: Axes, columns: int) -> None:
 
 def plot_audit(result: AuditResult, ax: Any) -> tuple[Axes, ...]:
     shown = _shown(result.cells)
-    axes = _axes(ax, 2, len(shown))
     cells = [result.cells[k] for k in shown]
+    axes = _axes(ax, 2, cells, 0.27)
     colours = [BLUE if cell.label == cells[0].label else VERMILION for cell in cells]
     rows = np.arange(len(cells))
     low, high = np.array([cell.interval for cell in cells]).T
@@ -119,7 +120,7 @@ def _null_law(ax: Axes, result: AuditResult) -> None:
 def plot_projection(moved: Projection, ax: Any) -> tuple[Axes, ...]:
     planar = len(moved.direction) == 2
     shown = _shown(moved.cells)
-    axes = _axes(ax, 1 + planar, 1.6 * len(shown))
+    axes = _axes(ax, 1 + planar, [moved.cells[k] for k in shown], 0.42)
     if planar:
         _transport(axes[-1], moved)
     if len(axes) > planar:
@@ -221,4 +222,4 @@ def _transport(ax: Axes, moved: Projection) -> None:
     x, y = (f"feature {n}" if isinstance(n, int) else _literal(n) for n in moved.feature_names)
     sampled = f" ({len(picked)} of {len(moved.index):,} atoms)" * (len(picked) < len(moved.index))
     ax.set(xlabel=x, ylabel=y, title=f"Transport lines{sampled}")
-    _legend_below(ax, 2)
+    _legend_below(ax, 1 if named and max(map(len, map(_cell_name, moved.cells))) > 24 else 2)

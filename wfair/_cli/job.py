@@ -15,6 +15,7 @@ from wfair._tables.sources import Source
 from wfair._warnings import require
 
 _READ_AHEAD = 3
+_QUIET_SECONDS = 1  # a shorter read shows no progress
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def _with_progress(sources: Sequence[Source], request: Request) -> Generator[Blo
     with ExitStack() as stack:
         bar = None
         if sys.stderr.isatty():
-            options = {"unit": "B", "unit_scale": True, "delay": 1, "leave": False}
+            options = {"unit": "B", "unit_scale": True, "delay": _QUIET_SECONDS, "leave": False}
             bar = stack.enter_context(
                 require("tqdm", "cli").tqdm(desc="reading", total=sum(sizes), **options)
             )

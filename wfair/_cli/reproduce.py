@@ -14,7 +14,7 @@ def run(args: argparse.Namespace) -> int:
     from wfair._experiments import compas, extensions, null_law, pictures, size_power
     from wfair._experiments.study import Study
 
-    datasets = {f"path_{Path(file).stem}": wfair.datasets.load_compas(file) for file in args.compas}
+    datasets = {Path(file).stem: wfair.datasets.load_compas(file) for file in args.compas}
     if len(datasets) < len(args.compas):
         raise ValueError("two --compas files have the same name, and so would their figures")
     folder = Path(args.output)

@@ -122,5 +122,5 @@ def ordered(values: Iterable[Any]) -> list[Hashable]:
     values = list(values)
     try:
         return sorted(values)
-    except TypeError:
+    except (TypeError, ValueError):
         return sorted(values, key=lambda value: (type(value).__name__, repr(value)))

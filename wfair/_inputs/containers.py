@@ -128,6 +128,9 @@ def _unwrap(argument: str, data: Any) -> Array:
         import narwhals as nw
 
         native = series.to_native()
+        if series.implementation.is_pyarrow() and series.dtype == nw.Categorical:
+            # Converted as it is, a dictionary array gives its nulls arbitrary values.
+            return _unwrap(argument, native.cast(native.type.value_type))
         if isinstance(getattr(native, "dtype", None), np.dtype):
             return native.to_numpy()
         numeric = series.dtype.is_numeric() or series.dtype == nw.Boolean

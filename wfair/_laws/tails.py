@@ -124,7 +124,8 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
 
     P(Y > 0) = (1 / 2πi) ∫ M(t) dt / t, with M the moment generating function, upwards along any
     path that crosses the real axis in (0, 1/2). Crossing at the saddle point leaves nothing to
-    cancel; bending to the right, on a hyperbola, damps the oscillation far from the axis.
+    cancel; bending to the right, on a hyperbola, damps the oscillation far from the axis. Below
+    the mean, the saddle point left of the pole at 0 serves better, and gives P(Y > 0) − 1.
     """
     rate = 0.0 if df is None else 2 * s / df
 
@@ -144,7 +145,9 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
         return logs - s * t if df is None else logs
 
     # The path need only pass near the saddle point.
-    low, high, saddle = 0.0, 0.5, 0.25
+    upper = s > weights.sum()
+    low, high = (0.0, 0.5) if upper else (-min(len(weights) + 2, 0.5 * (df or math.inf)) / s, 0.0)
+    saddle = 0.5 * (low + high)
     for _ in range(50):
         first, second = slopes(saddle)
         if first * first < 1e-4 * second:
@@ -154,7 +157,7 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
         saddle = newton if low < newton < high else 0.5 * (low + high)
     peak = float(log_mgf(np.array([complex(saddle)]))[0].real)
     if peak < -2000:  # Chernoff's bound, already far below the least double
-        return peak
+        return peak if upper else 0.0
 
     step, bend, width, nodes = 0.1, 0.5, 1 / math.sqrt(second), 40
     total = -0.5 * width / saddle  # the node on the axis counts half
@@ -163,6 +166,7 @@ def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: floa
         t = saddle + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u))
         terms = np.exp(log_mgf(t) - peak) * width * (bend * np.sinh(u) + 1j * np.cosh(u)) / t
         total += float(terms.imag.sum())
-        if abs(terms[-1]) < 1e-12 * total:
-            return peak + math.log(total * step / math.pi)
+        if abs(terms[-1]) < 1e-12 * abs(total):
+            total *= step / math.pi
+            return peak + math.log(total) if upper else math.log1p(math.exp(peak) * total)
     raise RuntimeError("wfair's tail probability did not converge")

@@ -23,6 +23,7 @@ from wfair._tables.layout import Block, Layout, Record, Request, best_header, fi
 
 LONGEST_LINE = 4 * 2**20  # characters
 _BLOCK = 4 * 2**20  # at most LONGEST_LINE, so that only a block's last line can be too long
+_HEAD = 2**16  # where the header is looked for
 _SEPARATORS = ",;\t|"
 _WIDEST_FAST = 500  # columns; beyond this the pattern that checks a line gets too large
 
@@ -177,7 +178,7 @@ def _blocks(file: str, lines: _Lines, request: Request) -> Iterator[Block]:
     while lines.number <= request.skip_rows and lines.read():
         pass
     first = lines.number
-    head = lines.read(2**16)
+    head = lines.read(_HEAD)
     separator, (_, header), start = _find_header(file, head, first, request)
     layout = Layout(file, header, request, named=request.header)
     text = "".join(io.StringIO(head).readlines()[start - first :]) + lines.read(_BLOCK)

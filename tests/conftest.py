@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from wfair import _core
+from wfair._engine import memory
+
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture(params=["baseline", "avx2", "avx512"])
+def simd(request):
+    before = _core.kernel_name()
+    _core.select_kernels(request.param)
+    try:
+        if _core.kernel_name() != request.param:
+            pytest.skip(f"this processor has no {request.param}")
+        yield request.param
+    finally:
+        _core.select_kernels(before)
+
+
+@pytest.fixture
+def always_bin(monkeypatch):
+    """Makes solver="auto" take the one-pass path however few the rows are."""
+    monkeypatch.setattr(memory, "BINNED_FROM", 0)
+
+
+@pytest.fixture
+def real_data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("WFAIR_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the COMPAS and Adult files are not here; set WFAIR_DATA to their folder")
+    return folder

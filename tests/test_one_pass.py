@@ -1,0 +1,142 @@
+"""The binned path is as exact as the rows, and reads its input in place."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.special import expit, logit
+from support import assert_same, audit, close, features, project, sample
+
+import wfair
+
+N = 60_000
+SHAPES = {
+    "fair": {"gap": 0},
+    "unfair": {"gap": 1},
+    "jump": {"gap": 8, "sd": 2},
+    "jump within a bin": {"gap": 8, "sd": 1e-5},
+    "far": {"gap": 120},
+    "very far": {"gap": 1e5, "sd": 1e3},
+    "spread far": {"gap": 10, "sd": 300},
+    "saturated": {"centre": 45, "gap": 0.2},
+    "narrow": {"centre": 0.3, "gap": 1e-11, "sd": 1e-9},
+    "narrow across an edge": {"centre": 0, "gap": 1e-32, "sd": 1e-30},
+    "as wide as a bin": {"centre": 0.9, "gap": 1e-4, "sd": 2e-3},
+    "many groups": {"groups": 7, "gap": 9},
+}
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_auto_equals_newton(shape, weighted):
+    data = sample(N, **shape)
+    weight = np.random.default_rng(1).lognormal(size=N) if weighted else None
+    result = audit(*data, sample_weight=weight)
+    assert_same(result, audit(*data, sample_weight=weight, solver="newton"))
+    assert not result.approximate
+
+
+@pytest.mark.parametrize("digits", [0, 1, 3])
+def test_ties_at_the_jump(digits):
+    y, z, group = sample(N, gap=8, sd=2)
+    assert_same(audit(y, z.round(digits), group), audit(y, z.round(digits), group, solver="newton"))
+
+
+@pytest.mark.parametrize("gap", np.linspace(6.0, 6.2, 5))
+@pytest.mark.parametrize("sd", [2e-3, 0.05])
+def test_where_the_jump_is_about_to_open(gap, sd):
+    """Rows near ±3.05 under a multiplier near 12√3 are where a row's cost is least smooth."""
+    _, z, group = sample(N, gap=gap, sd=sd)
+    options = {"criterion": "demographic_parity", "tolerance": 2 * expit(np.arccosh(2)) - 1}
+    exact = audit(None, z, group, solver="newton", **options)
+    assert audit(None, z, group, **options).statistic == close(exact.statistic)
+    assert project(None, z, group, **options).cost == close(exact.statistic / N)
+
+
+def test_probabilities_become_logits_to_rounding(simd):
+    rng = np.random.default_rng(0)
+    p = np.concatenate(
+        [rng.random(999), 10 ** rng.uniform(-323, 0, 999), 1 - 10 ** rng.uniform(-15, 0, 999)]
+    )
+    moved = project(
+        None,
+        p,
+        np.arange(len(p)) % 2,
+        criterion="demographic_parity",
+        score_type="probability",
+        tolerance=1,
+    )
+    np.testing.assert_allclose(moved.logit, logit(p), rtol=1e-15, atol=4e-16)
+    assert (moved.y_score == p).all()
+
+
+@pytest.mark.parametrize(
+    "dtype", ["?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8", "f2", ">i4"]
+)
+def test_labels_and_groups_of_any_type(dtype, simd, always_bin):
+    y, z, group = sample(3001)
+    assert_same(audit(y.astype(dtype), z, group.astype(dtype)), audit(y, z, group))
+
+
+@pytest.mark.parametrize(
+    "codes",
+    [
+        [-1, 0, 1],
+        [-7, 5, 5000],
+        [0, 2**32, 2**33],
+        [-(2**63), -1, 2**63 - 1],
+        [0.25, 0.5, 1.0],
+        [0, 4094, 4095],
+    ],
+)
+def test_group_codes_of_any_size(codes, simd):
+    y, z, group = sample(N, groups=3)
+    order = np.argsort(group, kind="stable")  # each thread then meets other groups first
+    result = audit(y[order], z[order], np.array(codes)[group[order]])
+    assert_same(result, audit(y, z, group))
+    assert [cell.group for cell in result.cells] == codes * 2
+
+
+@pytest.mark.parametrize("d", [2, 4, 7, 16, 33])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_the_fused_product(dtype, order, d, simd, always_bin):
+    X, y, group = features(1303, d)
+    X, beta = X.astype(dtype, order=order), np.linspace(1, -0.5, d)
+    result = wfair.audit_model(wfair.Logistic(beta, 0.2), X, y, sensitive_features=group)
+    expected = audit(y, X.astype(float) @ beta + 0.2, group, criterion="equal_opportunity")
+    assert result.statistic == close(expected.statistic / (beta @ beta))
+    assert result.pvalue == close(expected.pvalue)
+    same_rows = np.array(np.broadcast_to(X[0], X.shape), order=order)
+    assert wfair.audit_model(beta, same_rows, y, sensitive_features=group).statistic == 0
+
+
+@pytest.mark.parametrize("kind", ["logit", "jump", "probability", "weights", "model"])
+def test_python_makes_nothing_of_the_size_of_the_data(kind):
+    n = 6_000_000
+    y, z, group = sample(n, gap=8 if kind == "jump" else 0.1)
+    p, X = expit(z).astype(np.float32), z.reshape(-1, 1)
+    calls = {
+        "probability": lambda: audit(y, p, group, score_type="probability"),
+        "weights": lambda: audit(y, z, group, sample_weight=p),
+        "model": lambda: wfair.audit_model([1.0], X, y, sensitive_features=group),
+    }
+    call = calls.get(kind, lambda: audit(y, z, group))
+    call()
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < n / 2  # a mask alone would take n bytes
+
+
+def test_audit_models_is_audit_model_for_each():
+    X, y, group = features(N)
+    models = [[1, 0.5, 0], wfair.Logistic([0.1, 0, 2], -1), np.zeros(3)]
+    results = wfair.audit_models(iter(models), X, y, sensitive_features=group, frozen=iter([2]))
+    assert results == [
+        wfair.audit_model(m, X, y, sensitive_features=group, frozen=[2]) for m in models
+    ]
+    assert (results[2].statistic, results[2].pvalue) == (0, 1)
+    with pytest.raises(TypeError, match="list of models"):
+        wfair.audit_models(models[1], X, y, sensitive_features=group)

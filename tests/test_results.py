@@ -1,0 +1,133 @@
+"""A result as text, as JSON and as a pickle."""
+
+import dataclasses
+import datetime as dt
+import enum
+import json
+import pickle
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import FIXTURES, audit, close, features, sample
+
+import wfair
+
+
+def rich_result():
+    X, y, group = features()
+    groups = {"region": np.array(["north", "süd"])[group], "old": X[:, 2] > 1.3}
+    return wfair.audit_model(
+        [1, 0.5, 0.25], pd.DataFrame(X, columns=list("abc")), np.array(["no", "yes"])[y],
+        sensitive_features=groups, criterion="equalized_odds", pos_label="yes", norm=np.inf,
+        frozen=["c"], tolerance=0.01, min_cell_size=12, sample_weight=1 + group,
+    )  # fmt: skip
+
+
+def refuse(constant):
+    raise AssertionError(constant)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        rich_result,
+        lambda: audit(*sample(), calibration="qp", rng=7),
+        lambda: audit(*sample(sd=0)),
+        lambda: audit(*sample(gap=900), calibration="plugin"),
+        lambda: wfair.audit_model(
+            [1, 2, 3], *features()[:2], sensitive_features=features()[2], norm=np.eye(3)
+        ),
+    ],
+)
+def test_json_is_strict_and_loses_nothing(make):
+    result = make()
+    document = json.loads(result.to_json(), parse_constant=refuse)
+    assert document == result.to_dict()
+    assert document["schema_version"] == 1
+    assert len(document["gaps"]) == len(result.gaps)
+    assert wfair.AuditResult.from_json(result.to_json()) == result
+
+
+@pytest.mark.parametrize(
+    "groups",
+    [
+        [1, "1"],
+        [False, True],
+        [0.5, np.inf],
+        [b"\x00", b"\xff"],
+        [Decimal("1.10"), Decimal(2)],
+        [dt.date(2020, 1, 1), dt.datetime(2020, 1, 1, 5, tzinfo=dt.UTC)],
+        [dt.timedelta(1), dt.time(3)],
+        [np.datetime64("2020-01-01T00:00:00.000000001"), (1, ("a", 2.5))],
+    ],
+)
+def test_groups_keep_their_types_in_json_and_in_summaries(groups, tmp_path):
+    y, z, code = sample()
+    column = pd.Series([groups[g] for g in code], dtype=object)
+    wfair.ScoreSummary("logit").update(y, z, sensitive_features=column).save(tmp_path / "s")
+    for result in (
+        wfair.AuditResult.from_json(audit(y, z, column).to_json()),
+        wfair.ScoreSummary.load(tmp_path / "s").audit(),
+    ):
+        assert {(type(c.group), c.group) for c in result.cells} == {(type(g), g) for g in groups}
+
+
+def test_other_types_become_text_in_json_and_are_refused_in_a_summary(tmp_path):
+    kinds = list(enum.Enum("Kind", "A B"))
+    y, z, code = sample()
+    column = [kinds[g] for g in code]
+    assert audit(y, z, column).to_dict()["cells"][0]["group"] == "Kind.A"
+    with pytest.raises(TypeError, match="cannot store"):
+        wfair.ScoreSummary("logit").update(y, z, sensitive_features=column).save(tmp_path / "s")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_result_of_schema_version_1_opens_whole():
+    text = (FIXTURES / "result-v1.json").read_text()
+    stored, result = json.loads(text), wfair.AuditResult.from_json(text)
+    written = result.to_dict()
+    assert [gap["pvalue"] for gap in written.pop("gaps")] == close(
+        [gap["pvalue"] for gap in stored.pop("gaps")]
+    )
+    assert stored.items() <= (written | {"schema_version": 1}).items()
+    assert result.excluded[0].group == ("north", True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d | {"schema_version": 2}, "upgrade wfair"),
+        (lambda d: {}, "'schema_version' is missing"),
+        (lambda d: [d], "expected dict"),
+        (lambda d: d | {"pvalue": float("nan")}, "pvalue"),
+        (lambda d: d | {"statistic": 10**400}, "statistic"),
+        (lambda d: d | {"cells": d["cells"][:1]}, "cells"),
+        (lambda d: d | {"criterion": "<b>"}, "criterion"),
+        (lambda d: d | {"pos_label": {"type": "pickle", "value": ""}}, "pos_label"),
+    ],
+)
+def test_bad_json(change, message):
+    with pytest.raises(ValueError, match=message):
+        wfair.AuditResult.from_json(json.dumps(change(audit(*sample()).to_dict())))
+
+
+def test_a_result_is_frozen_and_holds_no_rows():
+    result = audit(*sample(100_000))
+    str(result)
+    assert len(pickle.dumps(result)) < 3000
+    assert pickle.loads(pickle.dumps(result)) == result
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.reject = False
+
+
+def test_the_text_never_calls_a_model_fair():
+    y, z, _ = sample()
+    result = audit(np.tile(y, 2), np.tile(z, 2), np.repeat(["x\x1b[2J", "y\u202e"], len(y)))
+    text = str(result)
+    widest = max(max(map(abs, gap.interval)) for gap in result.gaps)
+    assert "no evidence of unfairness" in text
+    assert f"as large as {widest:.3g}" in text
+    assert "fair" not in text.replace("unfair", "")
+    assert text.replace("\n", "").isprintable()
