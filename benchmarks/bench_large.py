@@ -1,6 +1,7 @@
 """Ten million rows, against the price of reading them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import baselines
@@ -12,8 +13,9 @@ from workloads import THREADS, Scores, audit, scores
 
 import wfair
 
-Timed = Callable[..., Any]
+Compare = Callable[..., tuple[Any, Any]]
 N = 10**7
+OPTIONS: dict[str, Any] = {"criterion": "equalized_odds", "n_threads": THREADS}
 
 
 @pytest.fixture(scope="module")
@@ -21,76 +23,80 @@ def data() -> Scores:
     return scores(N)
 
 
-@pytest.mark.parametrize("name", ["expit", "sum", "welch large"])
-def bench_floor(timed: Timed, data: Scores, name: str) -> None:
-    calls = {"expit": lambda: expit(data.z), "sum": data.z.sum}
-    timed(name, calls.get(name, lambda: baselines.welch(*data)))
-
-
-@pytest.mark.parametrize("name", ["logits", "int64", "probabilities", "jump", "weights"])
-def bench_scores(timed: Timed, data: Scores, name: str) -> None:
-    options: dict[str, Any] = {}
-    if name == "int64":
-        data = Scores(data.y.astype(np.int64), data.z, data.group.astype(np.int64))
-    elif name == "probabilities":
-        data, options = data._replace(z=expit(data.z)), {"score_type": "probability"}
-    elif name == "jump":
-        data = scores(N, jump=True)
-    elif name == "weights":
-        options = {"sample_weight": np.random.default_rng(1).exponential(size=N)}
-    result = timed(name, lambda: audit(data, **options))
-    exact = audit(data, solver="newton", **options)
-    assert result.statistic == pytest.approx(exact.statistic, rel=1e-8)
-
-
-def bench_project(timed: Timed, data: Scores) -> None:
-    options = {"criterion": "equalized_odds", "score_type": "logit", "n_threads": THREADS}
-    moved = timed(
-        "project",
-        lambda: wfair.project_scores(data.y, data.z, sensitive_features=data.group, **options),
-    )
-    assert moved.weight @ moved.shift**2 == pytest.approx(moved.cost, rel=1e-8)
-
-
 def ten_groups(dtype: str) -> Scores:
     data = scores(N, groups=10)
-    if dtype == "integer":
+    if dtype == "int8":
         return data
     names = np.array([f"group number {k}" for k in range(10)], dtype=object)
     return data._replace(group=pd.Series(names[data.group], dtype=dtype))
 
 
-@pytest.mark.parametrize("dtype", ["integer", "category", "str", "object"])
-def bench_ten_groups(timed: Timed, dtype: str) -> None:
-    data = ten_groups(dtype)
-    result = timed(f"ten {dtype}", lambda: audit(data))
-    assert result.statistic == pytest.approx(audit(ten_groups("integer")).statistic, rel=1e-8)
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("logits", 0.35),
+        ("logits, int64 labels and groups", 0.6),
+        ("probabilities", 0.6),
+        ("logits with a jump", 0.8),
+        ("logits with weights", None),
+        ("logits, 10 integer groups", 1),
+        ("logits, 10 categorical groups", 1),
+    ],
+)
+def bench_scores(compare: Compare, data: Scores, name: str, target: float | None) -> None:
+    options: dict[str, Any] = {}
+    if "int64" in name:
+        data = Scores(data.y.astype(np.int64), data.z, data.group.astype(np.int64))
+    elif "jump" in name:
+        data = scores(N, jump=True)
+    elif "10" in name:
+        data = ten_groups("int8" if "integer" in name else "category")
+    elif "weights" in name:
+        options = {"sample_weight": np.random.default_rng(1).exponential(size=N)}
+    floor = partial(expit, data.z)
+    if name == "probabilities":
+        data, options = data._replace(z=floor()), {"score_type": "probability"}
+    run = partial(audit, data, **options)
+    result, _ = compare(f"10⁷ {name} / `expit(z)`", run, floor, rounds=50, at_most=target)
+    assert result.statistic == pytest.approx(run(solver="newton").statistic, rel=1e-8)
+
+
+def bench_sum(compare: Compare, data: Scores) -> None:
+    compare("10⁷ logits / `z.sum()`", partial(audit, data), data.z.sum)
+
+
+def bench_welch(compare: Compare, data: Scores) -> None:
+    calls = partial(audit, data), partial(baselines.welch, *data)
+    compare("10⁷ logits / SciPy's Welch test", *calls, rounds=10)
 
 
 @pytest.mark.parametrize("dtype", ["str", "object"])
-def bench_factorize(timed: Timed, dtype: str) -> None:
-    timed(f"factorize {dtype}", ten_groups(dtype).group.factorize)
+def bench_strings(compare: Compare, dtype: str) -> None:
+    data = ten_groups(dtype)
+    work = f"10⁷ logits, 10 groups of dtype `{dtype}` / pandas' `factorize`"
+    result, _ = compare(work, partial(audit, data), data.group.factorize, rounds=15, at_most=2)
+    assert result.statistic == pytest.approx(audit(ten_groups("int8")).statistic, rel=1e-8)
 
 
-@pytest.fixture(scope="module", params=["C", "F"])
-def features(request: pytest.FixtureRequest) -> tuple[str, Any, Any]:
+def bench_project(compare: Compare, data: Scores) -> None:
+    run = partial(wfair.project_scores, data.y, data.z, sensitive_features=data.group, **OPTIONS)
+    calls = partial(run, score_type="logit"), partial(expit, data.z)
+    moved, _ = compare("`project_scores`, 10⁷ logits / `expit(z)`", *calls, at_most=3)
+    assert moved.weight @ moved.shift**2 == pytest.approx(moved.cost, rel=1e-8)
+
+
+@pytest.mark.parametrize("order", ["C", "Fortran"])
+def bench_model(compare: Compare, data: Scores, order: str) -> None:
     rng = np.random.default_rng(2)
-    X = rng.standard_normal((N, 16)) if request.param == "C" else rng.standard_normal((16, N)).T
-    return request.param, X, rng.normal(0, 0.4, 16)
-
-
-def bench_matmul(timed: Timed, features: tuple[str, Any, Any]) -> None:
-    order, X, beta = features
-    timed(f"matmul {order}", lambda: X @ beta)
-
-
-def bench_model(timed: Timed, data: Scores, features: tuple[str, Any, Any]) -> None:
-    order, X, beta = features
-    options = {
-        "sensitive_features": data.group,
-        "criterion": "equalized_odds",
-        "n_threads": THREADS,
-    }
-    result = timed(f"model {order}", lambda: wfair.audit_model(beta, X, data.y, **options))
-    exact = audit(data._replace(z=X @ beta), solver="newton")
+    X = rng.standard_normal((N, 16)) if order == "C" else rng.standard_normal((16, N)).T
+    beta = rng.normal(0, 0.4, 16)
+    result, z = compare(
+        f"`audit_model`, 10⁷ × 16 in {order} order / `X @ beta`",
+        partial(wfair.audit_model, beta, X, data.y, sensitive_features=data.group, **OPTIONS),
+        lambda: X @ beta,
+        rounds=40,
+        pause=0.2,  # BLAS threads spin for a while after their last job
+        at_most=1.3,
+    )
+    exact = audit(data._replace(z=z), solver="newton")
     assert result.statistic == pytest.approx(exact.statistic / (beta @ beta), rel=1e-8)

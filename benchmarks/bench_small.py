@@ -1,6 +1,7 @@
 """Small audits, against the same work done without wfair."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from workloads import audit, scores
 
-Timed = Callable[..., Any]
+Compare = Callable[..., tuple[Any, Any]]
 DATA = scores(10_000)
 
 
@@ -22,43 +23,66 @@ def cython_sum(folder: Path) -> baselines.InnerSum:
     return grid_cython.cython_sum
 
 
-@pytest.mark.parametrize(("name", "rounds"), [("python", 3), ("numpy", 5), ("cython", 5)])
-def bench_paper_algorithm(timed: Timed, tmp_path: Path, name: str, rounds: int) -> None:
-    inner = cython_sum(tmp_path) if name == "cython" else getattr(baselines, f"{name}_sum")
-    statistic = timed(name, lambda: baselines.paper_statistic(inner, *DATA), rounds)
-    assert statistic == pytest.approx(audit(DATA).statistic, rel=1e-3)
+@pytest.mark.parametrize(
+    ("language", "solver", "target", "turns"),
+    [
+        ("Python", "auto", 10_000, 5),
+        ("Python", "grid", 500, 3),
+        ("NumPy", "grid", 15, 10),
+        ("Cython", "grid", 8, 10),
+    ],
+)
+def bench_paper_algorithm(
+    compare: Compare, tmp_path: Path, language: str, solver: str, target: int, turns: int
+) -> None:
+    inner = {"Python": baselines.python_sum, "NumPy": baselines.numpy_sum}.get(language)
+    every = 1000 if solver == "auto" else 50
+    result, statistic = compare(
+        f"10⁴ rows: the paper's algorithm in {language} / `{solver}`",
+        partial(audit, DATA, solver=solver),
+        partial(baselines.paper_statistic, inner or cython_sum(tmp_path), *DATA),
+        rounds=turns * every,
+        every=every,
+        speedup=True,
+        at_least=target,
+    )
+    assert statistic == pytest.approx(result.statistic, rel=1e-3)
 
 
-@pytest.mark.parametrize(("solver", "rounds"), [("grid", 100), ("auto", 1000)])
-def bench_solver(timed: Timed, solver: str, rounds: int) -> None:
-    result = timed(solver, lambda: audit(DATA, solver=solver), rounds)
-    assert result.statistic == pytest.approx(audit(DATA, solver="newton").statistic, rel=1e-8)
-
-
-def bench_fairlearn(timed: Timed) -> None:
-    frame = timed("fairlearn", lambda: baselines.fairlearn_bootstrap(*DATA), 3)
+def bench_fairlearn(compare: Compare) -> None:
+    result, frame = compare(
+        "10⁴ rows: fairlearn's bootstrap / `auto`",
+        partial(audit, DATA),
+        partial(baselines.fairlearn_bootstrap, *DATA),
+        rounds=2000,
+        every=1000,
+        speedup=True,
+    )
     low, high = frame.by_group_ci
-    for cell in audit(DATA).cells:
+    for cell in result.cells:
         key = cell.label, cell.group
         assert frame.by_group[key] == pytest.approx(cell.mean_score, rel=1e-12)
         # With 100 resamples, a quantile is good to about a third of a standard error.
         np.testing.assert_allclose([low[key], high[key]], cell.interval, atol=cell.std_error)
 
 
-def bench_thousand_rows(timed: Timed) -> None:
+def bench_welch(compare: Compare) -> None:
     data = scores(1000)
-    timed("small", lambda: audit(data), 1000)
-
-
-def bench_welch(timed: Timed) -> None:
-    data = scores(1000)
-    pvalues = timed("welch small", lambda: baselines.welch(*data), 1000)
+    calls = partial(audit, data), partial(baselines.welch, *data)
+    _, pvalues = compare("10³ rows / SciPy's Welch test", *calls, rounds=1000, at_most=1)
     criteria = "equal_opportunity", "predictive_equality"
     assert pvalues == pytest.approx([audit(data, criterion=c).wald_pvalue for c in criteria])
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize(("solver", "rounds"), [("grid", 20), ("newton", 300)])
-def bench_threads(timed: Timed, solver: str, rounds: int, threads: int) -> None:
-    data = scores(100_000)
-    timed(f"{solver} on {threads}", lambda: audit(data, solver=solver, n_threads=threads), rounds)
+@pytest.mark.parametrize(("solver", "rounds"), [("grid", 50), ("newton", 1000)])
+def bench_threads(compare: Compare, solver: str, rounds: int) -> None:
+    run = partial(audit, scores(100_000), solver=solver)
+    two, one = compare(
+        f"10⁵ rows, `{solver}`: 1 thread / 2 threads",
+        partial(run, n_threads=2),
+        partial(run, n_threads=1),
+        rounds=rounds,
+        speedup=True,
+        at_least=1.7,
+    )
+    assert two == one

@@ -70,6 +70,7 @@ SAME = {
     "utf-16": FRAME.to_csv(sep="\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
     "windows": CLEAN.encode("cp1252"),
+    "decomposed accents": CLEAN.replace("ë", "e\u0308", 9),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r").rstrip(),
     "gzip": gzip.compress(CLEAN.encode()),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import assert_proves_itself, audit, project
 
@@ -42,6 +42,8 @@ def samples(draw):
     st.sampled_from([0, 0, 1e-300, 0.1, 1]),
     st.sampled_from(["newton", "grid", "summary"]),
 )
+@example((np.array([0, 0, 0, -4e53, 0, 3e7, 3e7, 3e8]), np.repeat([0, 1], 4), None), 0, "newton")
+@example((np.array([356.0, 357, 0, 0, 0, 0]), np.repeat([0, 1, 2], 2), None), 0, "newton")
 def test_extreme_input(data, tolerance, solver):
     z, group, weight = data
     options = {"criterion": "demographic_parity", "tolerance": tolerance}

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CELLS = 30
-_MOST_LINES = 300
+_MOST_LINES = 150
 _MOST_ATOMS = 200_000
 _MARKERS = "os^Dv<>"
 
@@ -185,7 +185,7 @@ def _transport(ax: Axes, moved: Projection) -> None:
     cell_of = moved.cell[picked]
     size = 36 if len(picked) <= 60 else 12
     ax.add_collection(
-        LineCollection(list(np.stack([before, after], axis=1)), colors=GREY, linewidths=0.7)
+        LineCollection(list(np.stack([before, after], axis=1)), colors="#999999", linewidths=0.7)
     )
     if (cell_of < 0).any():
         ax.scatter(

@@ -114,14 +114,16 @@ def load_compas(
         raw = stream.read()
     # The columns that matter are ASCII, so any 8-bit encoding reads them right.
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    reader = csv.reader(io.StringIO(text, newline=""))
+    separator = max(",;\t", key=text[:200].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    filled = (cells for cells in reader if "".join(cells).strip())
     rows = []
     try:
-        header = [cell.strip().lower() for cell in next(filter(any, reader), [])]
+        header = [cell.strip().lower() for cell in next(filled, [])]
         if absent := [column for column in _COMPAS_COLUMNS if column not in header]:
-            raise ValueError(f"the header lacks the comma-separated columns {', '.join(absent)}")
+            raise ValueError(f"the header lacks the columns {', '.join(absent)}")
         places = {column: header.index(column) for column in _COMPAS_COLUMNS}
-        for cells in filter(any, reader):
+        for cells in filled:
             if len(cells) <= max(places.values()):
                 raise ValueError(f"the row has only {len(cells)} cells")
             row = _compas_row({column: cells[at].strip() for column, at in places.items()})

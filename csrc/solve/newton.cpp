@@ -76,7 +76,7 @@ Trial try_edge(const Dual& dual, std::vector<Response>& responses,
     const Target target = dual.target(cell, std::clamp(cell.offset, edge, edge + dual.tolerance));
     const Move move = target.change == 0 ? no_move(cell.moments, 1) : responses[g].reach(target);
     trial.moves.push_back(move);
-    trial.cost += cell.share * move.value(target);
+    trial.cost += cell.share * move.means.cost;
     trial.force += cell.share * move.plan.multiplier();
     if (move.c() > 0) trial.stiffness += cell.share * move.c() / std::abs(target.change);
     if (move.c() >= kLargestMultiplier) {

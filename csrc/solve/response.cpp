@@ -156,7 +156,8 @@ Move Response::reach(const Target& wanted) {
     const Move& low = moves[above - 1];
     const Move* high = above < moves.size() ? &moves[above] : nullptr;
     if (high && low.plan.branch.tie == high->plan.branch.tie) return split(low, *high, target);
-    const Move best = high && miss(*high) < miss(low) ? *high : low;
+    // On a plateau, both ends may meet the target; the lower multiplier is the meaningful one.
+    const Move best = high && miss(low) > accuracy && miss(*high) < miss(low) ? *high : low;
     if (miss(best) <= accuracy || (!high && low.c() >= kLargestMultiplier)) return best;
 
     const double ceiling =

@@ -5,6 +5,7 @@ Labels and groups are tidied where a cell's value is looked up: once a cell, not
 
 import argparse
 import re
+import unicodedata
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Any
@@ -33,7 +34,7 @@ def _text(value: Any, job: Job) -> str | None:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-    text = text.lower() if isinstance(value, bool) else text.strip()
+    text = text.lower() if isinstance(value, bool) else unicodedata.normalize("NFC", text.strip())
     return None if text in job.request.na_values else text
 
 

@@ -34,7 +34,7 @@ def null_law(result: AuditResult) -> str:
     top, bottom, left, right = 44, 194, 12, 98
 
     def at(value: float) -> float:
-        return round(left + (right - left) * min(value / x[-1], 1), 2) if x[-1] else left
+        return round(left + (right - left) * (min(value, x[-1]) / x[-1]), 2) if x[-1] else left
 
     def height(chance: float) -> float:
         return round(bottom - (bottom - top) * chance, 1)

@@ -40,12 +40,14 @@ def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
 
 
-def _score(value: float) -> str:
-    return f"{value:.4f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.2e}"
+def _score(value: float, beside: float = 0.0) -> str:
+    size = max(abs(value), abs(beside))
+    return f"{value:.4f}" if size == 0 or size >= 1e-3 else f"{value:.2e}"
 
 
 def _interval(bounds: tuple[float, float]) -> str:
-    return f"{_score(bounds[0])} to {_score(bounds[1])}"
+    low, high = bounds
+    return f"{_score(low, high)} to {_score(high, low)}"
 
 
 def headline(result: AuditResult) -> str:
@@ -135,7 +137,7 @@ def gap_table(result: AuditResult, most: int) -> Table:
             [
                 name_of(gap.group),
                 name_of(gap.other),
-                _score(gap.difference),
+                _score(gap.difference, gap.interval[1] - gap.interval[0]),
                 _interval(gap.interval),
                 p_text(gap.pvalue),
             ],

@@ -1,0 +1,58 @@
+# Each target builds what it needs, in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+CPP := $(shell find csrc -type f)
+
+.PHONY: demo test lint bench sanitize fuzz check-install clean
+
+demo: $(VENV)/built
+	$(BIN)/wfair demo
+
+test: $(VENV)/dev
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run -Werror $(CPP)
+
+bench: $(VENV)/dev
+	$(BIN)/pytest benchmarks $(ARGS)
+
+# A copy of the package gets the instrumented core, so the checkout keeps its own. Python leaks by
+# design, and libstdc++ is preloaded so that ASan finds the exception machinery.
+sanitize: $(VENV)/dev
+	rm -rf build/sanitize
+	WFAIR_SANITIZE=1 $(BIN)/python setup.py -q build --build-base build/sanitize --build-lib build/sanitize/lib
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONSAFEPATH=1 PYTHONPATH=$(abspath build/sanitize/lib) \
+	sh -c '$(BIN)/python -c "import wfair; assert \"sanitize\" in wfair.__file__" && \
+		$(BIN)/pytest --capture=sys tests $(ARGS)'
+
+FUZZ_SECONDS ?= 180
+fuzz: $(VENV)/dev
+	$(BIN)/pip install -q atheris
+	for loader in summary result model; do \
+		$(BIN)/python tests/fuzz_loaders.py $$loader -max_total_time=$(FUZZ_SECONDS) || exit; \
+	done
+
+check-install: $(VENV)/dev
+	PYTHON=$(BIN)/python bash .ci/check-install
+
+clean:
+	rm -rf $(VENV) build dist wfair.egg-info wfair/_core.*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: $(CPP) setup.py pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# The extras are read from pyproject.toml and installed by name, which spares a second build.
+$(VENV)/dev: $(VENV)/built
+	$(BIN)/python .ci/requirements.py extras > $(VENV)/extras.txt
+	$(BIN)/pip install -q -r $(VENV)/extras.txt
+	touch $@
