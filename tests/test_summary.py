@@ -10,6 +10,7 @@ from support import FIXTURES, assert_same, audit, close, sample
 
 import wfair
 from wfair import ScoreSummary
+from wfair._inputs.census import LOW, MEAN, SQUARED_WEIGHT, VARIANCE, WEIGHT
 
 
 def summarise(y, z, group, weight=None, batches=7, **options):
@@ -166,4 +167,23 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 def test_bad_files(damage, message, tmp_path):
     (tmp_path / "s").write_bytes(damage((FIXTURES / "summary-v1.wfair").read_bytes()))
     with pytest.raises(ValueError, match=message):
+        ScoreSummary.load(tmp_path / "s")
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        (WEIGHT, 1e30),
+        (WEIGHT, -1),
+        (SQUARED_WEIGHT, 1e30),
+        (LOW, 1e59),
+        (VARIANCE, 1),
+        (MEAN, np.nan),
+    ],
+)
+def test_impossible_bins_under_a_valid_checksum(column, value, tmp_path):
+    summary = ScoreSummary.load(FIXTURES / "summary-v1.wfair")
+    next(iter(summary._census.cells.values())).contents[0, column] = value
+    summary.save(tmp_path / "s")
+    with pytest.raises(ValueError, match="damaged"):
         ScoreSummary.load(tmp_path / "s")

@@ -1,6 +1,7 @@
 """The file that holds a `ScoreSummary`. The format is described in docs/formats.md."""
 
 import json
+import math
 import os
 import struct
 import zlib
@@ -11,7 +12,18 @@ import numpy as np
 
 from wfair import _core
 from wfair._files import atomic_write
-from wfair._inputs.census import ANCHOR, BIN_WIDTH, HIGH, ID, LOW, WEIGHT, Bins, Census, Tally
+from wfair._inputs.census import (
+    ANCHOR,
+    BIN_WIDTH,
+    HIGH,
+    ID,
+    LOW,
+    SQUARED_WEIGHT,
+    WEIGHT,
+    Bins,
+    Census,
+    Tally,
+)
 from wfair._options import check_score_type
 from wfair._values import MALFORMED, count, decode, encode, expect, explain, parse_object
 
@@ -102,6 +114,7 @@ def _read_version_1(header: dict[str, Any], table: Bins) -> tuple[str, Hashable,
         if key in census.cells or not fits or not 0 < len(bins) <= count(cell["rows"]):
             raise ValueError("its list of cells is inconsistent")
         _check_bins(bins)
+        _check_weights(bins, cell["rows"], census.weighted)
         census.cells[key] = Tally(cell["rows"], bins)
     if start != len(table) or (None in census.labels() and len(census.labels()) > 1):
         raise ValueError("its list of cells does not match its bins")
@@ -124,3 +137,11 @@ def _check_bins(bins: Bins) -> None:
         sound &= (variance >= 0) & (variance <= reach**2)
     if not (sound.all() and (np.diff(bins[:, ID]) > 0).all() and (low[1:] > high[:-1]).all()):
         raise ValueError("its bins are inconsistent")
+
+
+def _check_weights(bins: Bins, rows: int, weighted: bool) -> None:
+    weight, squared = float(bins[:, WEIGHT].sum()), float(bins[:, SQUARED_WEIGHT].sum())
+    # The effective number of rows lies between 1 and the number of rows, unless it underflows.
+    possible = weight < 1e-120 or 0.99 * squared <= weight**2 <= 1.01 * rows * squared
+    if not (possible if weighted else math.isclose(weight, rows)):
+        raise ValueError("its weights do not match its counts")

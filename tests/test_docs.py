@@ -1,0 +1,76 @@
+"""The examples in the manual run, and print what it says that they print."""
+
+import inspect
+import re
+import shlex
+from dataclasses import fields
+
+import pytest
+from support import ROOT
+
+import wfair
+from wfair._cli import main
+from wfair._cli.arguments import make_parser
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+
+
+def examples(page):
+    return EXAMPLE.findall(page.read_text())
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787")
+@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+def test_python_examples(page, request, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for code, output in examples(page):
+        if "adult.test" in code:
+            (tmp_path / "adult.test").symlink_to(
+                request.getfixturevalue("real_data") / "adult.test"
+            )
+        exec(code, namespace)
+        printed = capsys.readouterr().out
+        assert printed == output or (printed and not output)
+
+
+def test_the_readmes_commands(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (session,) = re.findall(r"```console\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
+    for step in session.split("$ wfair ")[1:]:
+        command, _, output = step.partition("\n")
+        assert main(shlex.split(command)) == 0
+        assert capsys.readouterr().out == output
+    assert (tmp_path / "report.html").exists()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            file = page.parent / target if target else page
+            assert file.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
+
+
+def test_the_references_are_complete():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    names = {*wfair.__all__, *wfair.datasets.__all__} - {"__version__"}
+    for function in (wfair.audit_scores, wfair.audit_model):
+        names |= set(inspect.signature(function).parameters)
+    for result in (wfair.AuditResult, wfair.Projection):
+        names |= {field.name for field in fields(result)} | set(vars(result))
+    assert not {name for name in names if name[0] != "_" and name not in reference}
+
+    manual = (ROOT / "docs" / "cli.md").read_text()
+    commands = make_parser()._subparsers._group_actions[0].choices.values()
+    flags = {
+        flag
+        for command in commands
+        for flag in re.findall(r"--[a-z-]+[a-z]\b", command.format_usage())
+    }
+    assert not {flag for flag in flags if flag not in manual}
