@@ -233,7 +233,9 @@ py::tuple factorize(const py::array& objects, const py::function& is_missing, st
       if (PyObject* found = PyDict_GetItemWithError(known.ptr(), item)) {
         slot.second = static_cast<std::int16_t>(PyLong_AsLong(found));
       } else if (PyErr_Occurred()) {
-        throw py::error_already_set();
+        const py::error_already_set unhashable;
+        if (!is_missing(py::handle(item)).cast<bool>()) throw unhashable;
+        slot.second = -1;
       } else if (is_missing(py::handle(item)).cast<bool>()) {
         slot.second = -1;
       } else {

@@ -26,6 +26,7 @@ COLUMNS = {
     "masked": lambda v: np.ma.array(
         [v[0] if x is None else x for x in v], mask=[x is None for x in v]
     ),
+    "masked items": lambda v: [np.ma.masked if x is None else x for x in v],
     "pandas": pd.Series,
     "pandas objects": lambda v: pd.Series([pd.NA if x is None else x for x in v], dtype=object),
     "pandas nullable": lambda v: pd.Series(pd.array(v)),
@@ -59,6 +60,7 @@ def test_every_container_gives_the_same_result(make):
 
 
 @containers
+@pytest.mark.filterwarnings("ignore:.*converting a masked element to nan")
 @pytest.mark.parametrize("name", arguments())
 def test_missing_values_are_counted_or_omitted(name, make):
     values = arguments()[name].tolist()
@@ -339,3 +341,25 @@ def test_a_sparse_x_is_not_made_dense():
 def test_bad_arguments(changes, error, message):
     with pytest.raises(error, match=message):
         wfair.audit_scores(**arguments(**changes))
+
+
+def test_indexes_are_compared_by_value():
+    y, z = pd.Series(Y), pd.Series(Z, index=pd.Index(range(200), dtype="Int64"))
+    assert audit(y, z, GROUP) == audit(Y, Z, GROUP)
+    y.index = z.index = pd.MultiIndex.from_arrays([NAMES, SEX])
+    assert audit(y, z, y.index).cells[0].group == ("a", "f")
+    with pytest.raises(ValueError, match="index of y_score differs"):
+        audit(y, z[::-1], GROUP)
+
+
+@pytest.mark.parametrize("groups", [GROUP.astype(float), NAMES.astype(object), NAMES.astype("U3")])
+def test_omitted_rows_do_not_count_as_clipped(groups):
+    p, groups = P.copy(), groups.copy()
+    p[:121], groups[:120] = 1, np.nan
+    result = audit(Y, p, groups, score_type="probability", nan_policy="omit")
+    assert result.warnings[0].startswith("1 score of exactly")
+
+
+def test_a_square_list_of_groups_is_not_guessed():
+    with pytest.raises(ValueError, match="rows or columns"):
+        wfair.ScoreSummary().update([0, 1], [0.2, 0.3], sensitive_features=[["a", "b"], ["f", "m"]])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from sklearn.ensemble import GradientBoostingClassifier
 from support import assert_same, audit, close, features, project, sample
 
 import wfair
@@ -141,3 +142,40 @@ def test_rows_that_change_between_passes_are_noticed():
     )
     with pytest.raises(ValueError, match="changed between two readings"):
         audit(da.from_array(y), restless, da.from_array(group))
+
+
+def test_columns_of_a_joined_frame_stay_together(tmp_path):
+    X, y, group = features(4000)
+    frame = pd.DataFrame(X, columns=list("abc")).assign(y=y, g=group, h=X[:, 2] > 0, id=range(4000))
+    dd.from_pandas(frame, npartitions=10).to_parquet(tmp_path)
+    left, right = (
+        dd.from_pandas(frame[c], npartitions=4) for c in (["id", "a", "b", "y"], ["id", "g", "h"])
+    )
+
+    def run(f):
+        return wfair.audit_model(
+            [1, 2], f[["a", "b"]], f.y, sensitive_features=[f.g, f.h], frozen=iter([1])
+        )
+
+    for lazy in (
+        left.merge(right, on="id"),
+        dd.read_parquet(tmp_path),
+        dd.read_parquet(tmp_path).shuffle("id"),
+    ):
+        result = run(lazy)
+        assert_same(result, run(frame))
+        assert result.group_names == ("g", "h")
+    separate = [dd.from_pandas(frame[name], npartitions=3) for name in ("y", "a", "g")]
+    assert_same(audit(*separate), audit(y, X[:, 0], group))
+
+
+def test_a_partition_without_a_complete_row():
+    X, y, group = features()
+    model = GradientBoostingClassifier(n_estimators=3).fit(X, y)
+    X[100:200, 0] = np.nan
+    results = [
+        wfair.audit_model(model, a, b, sensitive_features=c, nan_policy="omit")
+        for a, b, c in ((X, y, group), (da.from_array(v, 100) for v in (X, y, group)))
+    ]
+    assert_same(*results)
+    assert results[1].n_omitted == 100

@@ -8,10 +8,11 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import GradientBoostingClassifier
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, SGDClassifier
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.svm import LinearSVC
 from support import assert_same, close, features
@@ -193,3 +194,70 @@ def test_models_that_cannot_be_audited(make, message):
 def test_bad_geometry(options, message):
     with pytest.raises(ValueError, match=message):
         audit([1, 1, 0], FRAME, **options)
+
+
+def test_a_pipeline_sees_masks_and_leaves_x_alone():
+    model = make_pipeline(StandardScaler(copy=False), LogisticRegression()).fit(X.copy(), Y)
+    given = X.copy()
+    audit(model, given)
+    assert (given == X).all()
+    assert audit(model, np.ma.masked_where(X[3, 0] == X, X), nan_policy="omit").n_omitted == 1
+
+
+def test_names_are_found_behind_a_passthrough_and_may_be_integers():
+    model = Pipeline([("a", "passthrough"), ("b", LogisticRegression())]).fit(FRAME, Y)
+    assert_same(audit(model, FRAME[["c", "a", "b"]]), audit(model, FRAME))
+    numbered = pd.DataFrame(X)
+    model = sm.Logit(Y, numbered).fit(disp=0)
+    assert_same(audit(model, numbered[[2, 0, 1]]), audit(model, numbered))
+
+
+def test_only_the_columns_that_a_pipeline_uses_can_be_missing():
+    frame = FRAME.assign(note=np.nan)
+    model = make_pipeline(
+        make_column_transformer((PolynomialFeatures(), ["a", "b"])), LogisticRegression()
+    ).fit(frame, Y)
+    frame.loc[5, "a"] = np.nan
+    assert audit(model, frame, nan_policy="omit").n_omitted == 1
+
+
+@pytest.mark.parametrize("make", [list, np.array, pd.Series])
+def test_a_pipeline_of_documents(make):
+    words = [" ".join(f"w{round(value)}x{j}" for j, value in enumerate(row)) for row in abs(X)]
+    model = make_pipeline(CountVectorizer(), LogisticRegression()).fit(words, Y)
+    assert audit(model, make(words)).pvalue == close(
+        through_scores(model.predict_proba(words)).pvalue
+    )
+
+
+@pytest.mark.parametrize(
+    ("labels", "pos_label"), [(["no", "yes"], "yes"), (["no", "yes"], "no"), ([False, True], None)]
+)
+def test_a_glm_of_a_categorical_response_reports_the_positive_label(labels, pos_label):
+    y = np.array(labels)[Y]
+    model = smf.glm("y ~ a + b", FRAME.assign(y=y), family=sm.families.Binomial()).fit()
+    positive = y == (pos_label or True)
+    expected = LogisticRegression(C=1e12, tol=1e-10).fit(X[:, :2], positive).predict_proba(X[:, :2])
+    cell = audit(model, FRAME, y, pos_label=pos_label).cells[0]
+    assert cell.mean_score == close(through_scores(expected, positive).cells[0].mean_score, 1e-6)
+
+
+def test_a_formula_with_transforms_needs_a_sound_frame():
+    model = smf.logit("y ~ a + np.exp(b)", FRAME.assign(y=Y)).fit(disp=0)
+    assert audit(model, FRAME.assign(c=np.nan)).n_omitted == 0
+    with pytest.raises(TypeError, match="must be a data frame"):
+        audit(model, X[:, :2])
+    with pytest.raises(ValueError, match="infinite"):
+        audit(model, FRAME.assign(a=np.inf))
+    with pytest.raises(ValueError, match="formula cannot be applied"):
+        audit(model, FRAME[["a"]])
+
+
+def test_a_labelled_norm_is_matched_by_name():
+    model, norm = wfair.Logistic({"a": 1, "b": 2}), np.diag([1.0, 9.0])
+    expected = audit([1, 2], X[:, :2], norm=norm)
+    assert_same(audit(model, FRAME, norm=norm), expected)
+    assert_same(
+        audit(model, FRAME[["b", "c", "a"]], norm=pd.DataFrame(norm, ["a", "b"], ["a", "b"])),
+        expected,
+    )

@@ -54,6 +54,8 @@ def test_json_is_strict_and_loses_nothing(make):
     "groups",
     [
         [1, "1"],
+        [pd.Interval(0.5, 2.0), pd.Interval(2, 3, "left")],
+        [pd.Period("2020Q1"), pd.Interval(pd.Timestamp("2020"), pd.Timestamp("2021"))],
         [False, True],
         [0.5, np.inf],
         [b"\x00", b"\xff"],

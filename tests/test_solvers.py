@@ -125,3 +125,9 @@ def test_a_flat_cell_that_jumps_more_cheaply_than_its_neighbour_slides(solver):
     result = audit(None, z, [0, 0, 1, 1], criterion="demographic_parity", solver=solver)
     x = np.linspace(0, 10, 1_000_001)
     assert result.statistic == close(2 * np.exp(-118.0) * np.min((x + 208) ** 2 * (1 + np.exp(-x))))
+
+
+def test_golden_section_refuses_a_cost_that_rounding_has_swamped():
+    z = 1e15 * np.array([-1, 0, 0, 1, 1, -1, -1, 1, -1, -1, 0, 1])
+    with pytest.raises(ValueError, match="too extreme"):
+        audit(None, z, np.arange(12) % 2, criterion="demographic_parity", solver="grid")

@@ -92,7 +92,7 @@ def test_a_batch_without_weights_has_weights_of_one():
         ([0, 1], [0, np.nan], [5, 6], "missing"),
         ([2, 2], [0, 0], [0, 1], "two labels"),
         (None, [0, 0], [0, 1], "some batches"),
-        ([0, 1], [0, 0], [[0, 1], [1, 1]], "2 columns"),
+        ([0, 1], [0, 0], np.eye(2), "2 columns"),
         ([1] * 999, [0] * 999, range(2, 1001), "1,000 groups"),
     ],
 )

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
+from itertools import count
 from typing import Any, TypeVar
 
 import dask
+import numpy as np
 
 from wfair._engine.batches import Batch, MapReduce, Piece, audit_batches, in_turn
 from wfair._inputs.containers import is_dask, several_columns
@@ -16,6 +18,7 @@ from wfair._results.audit import AuditResult
 T = TypeVar("T")
 
 Load = Callable[..., Iterable[Piece]]
+Split = Callable[..., Sequence[Any]]
 
 _FAN_IN = 8
 
@@ -35,10 +38,55 @@ def audit_collections(batch: Batch, scorer: Scorer, options: Options) -> AuditRe
                 "dask.array.from_array or dask.dataframe.from_pandas"
             )
     owners = [name for name, parts in zip(names, columns, strict=True) for _ in parts]
-    partitions = _partitions([part for parts in columns for part in parts], owners)
-    load = partial(_assemble, [_layout(data) for data in batch])
+    collections = [part for parts in columns for part in parts]
+    for owner, collection in zip(owners, collections, strict=True):
+        if not (_is_array(collection) or hasattr(type(collection), "partitions")):
+            kind = type(collection).__name__
+            raise TypeError(f"{owner} must be a Dask array or data frame column, not a {kind}")
+    partitions, split = _one_frame(collections) or (_partitions(collections, owners), _as_they_are)
+    load = partial(_assemble, [_layout(data) for data in batch], split)
     numbered = [(number, *pieces) for number, pieces in enumerate(partitions)]
     return audit_batches(on_dask(load, numbered, options.n_threads), scorer, options)
+
+
+def _is_array(collection: Any) -> bool:
+    return hasattr(type(collection), "chunks")
+
+
+def _as_they_are(*parts: Any) -> Sequence[Any]:
+    return parts
+
+
+def _one_frame(collections: list[Any]) -> tuple[list[tuple[Any, ...]], Split] | None:
+    """Columns with a common origin as one frame, and how to take its partitions apart again.
+
+    Optimised one by one, each column would get its own read and its own shuffle, and their rows
+    would no longer match.
+    """
+    if any(map(_is_array, collections)):
+        return None
+    try:
+        from dask.dataframe.dask_expr._expr import are_co_aligned
+    except ImportError:  # it is private to Dask; the unoptimised graphs are slower, but as right
+        return None
+    if not are_co_aligned(*(collection.expr for collection in collections)):
+        return None
+    series = [
+        s for c in collections for s in ([c] if c.ndim == 1 else [c[name] for name in c.columns])
+    ]
+    frame = series[0].to_frame("0").assign(**{str(k): s for k, s in enumerate(series) if k})
+    names = [c.name if c.ndim == 1 else list(c.columns) for c in collections]
+    return [(part,) for part in frame.to_delayed()], partial(_split_frame, names)
+
+
+def _split_frame(names: list[Any], frame: Any) -> Sequence[Any]:
+    places = map(str, count())
+    return [
+        frame[[next(places) for _ in name]].set_axis(name, axis=1)
+        if isinstance(name, list)
+        else frame[next(places)].rename(name)
+        for name in names
+    ]
 
 
 def _layout(data: Any) -> list[Any] | int | None:
@@ -48,13 +96,17 @@ def _layout(data: Any) -> list[Any] | int | None:
     return None if data is None else 0 if is_dask(data) else len(data)
 
 
-def _assemble(layouts: list[Any], number: int, *parts: Any) -> list[Piece]:
-    rest = iter(parts)
+def _assemble(layouts: list[Any], split: Split, number: int, *parts: Any) -> list[Piece]:
+    rest = iter(split(*parts))
 
     def take(layout: list[Any] | int | None) -> Any:
         if not layout:
             return None if layout is None else next(rest)
-        return {name: next(rest) for name in (range(layout) if isinstance(layout, int) else layout)}
+        if isinstance(layout, list):
+            return {name: next(rest) for name in layout}
+        columns = [next(rest) for _ in range(layout)]
+        square = isinstance(columns[0], np.ndarray) and len(columns[0]) == len(columns)
+        return np.array(columns, dtype=object).T if square else columns
 
     return [Piece(Batch(*map(take, layouts)), partial(_in_partition, number))]
 
@@ -65,7 +117,7 @@ def _in_partition(number: int, error: RowError) -> ValueError:
 
 def _partitions(collections: list[Any], owners: list[str]) -> list[tuple[Any, ...]]:
     """For each partition, the matching piece of every collection, as delayed objects."""
-    if all(hasattr(c, "chunks") and c.shape[0] >= 0 for c in collections):  # no length is NaN
+    if all(_is_array(c) and c.shape[0] >= 0 for c in collections):  # no length is NaN
         for owner, array in zip(owners, collections, strict=True):
             if array.shape[0] != collections[0].shape[0]:
                 raise ValueError(
@@ -85,15 +137,11 @@ def _partitions(collections: list[Any], owners: list[str]) -> list[tuple[Any, ..
 
 
 def _pieces(collection: Any) -> list[Any]:
-    if hasattr(collection, "chunks"):
-        # Left unoptimised, arrays with a common origin share its tasks.
-        whole_rows = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
-        return list(whole_rows.to_delayed(optimize_graph=False).ravel())
-    if not hasattr(collection, "partitions") or not hasattr(collection, "index"):
-        raise TypeError(
-            f"pass Dask arrays or data frame columns, not a {type(collection).__name__}"
-        )
-    return list(collection.to_delayed())
+    """Left unoptimised, collections with a common origin share its tasks."""
+    if _is_array(collection):
+        collection = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
+        return list(collection.to_delayed(optimize_graph=False).ravel())
+    return list(collection.to_delayed(optimize_graph=False))
 
 
 def on_dask(load: Load, partitions: Sequence[Sequence[Any]], n_threads: int | None) -> MapReduce:

@@ -1,6 +1,7 @@
 """Labels, groups and names in JSON, with their types, and strict reading of stored documents."""
 
 import datetime as dt
+import importlib
 import json
 import math
 from collections.abc import Callable, Hashable
@@ -38,6 +39,28 @@ _TAGGED: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Hashable]]]
 }
 
 
+# What pandas.cut and to_period make. The value is the list of the constructor's arguments.
+_PANDAS: dict[str, Callable[[Any], tuple[Hashable, ...]]] = {
+    "Interval": lambda value: (value.left, value.right, value.closed),
+    "Period": lambda value: (str(value), value.freqstr),
+}
+
+
+def _from_pandas(name: str, arguments: list[Any]) -> Hashable:
+    try:
+        pandas = importlib.import_module("pandas")
+    except ImportError:
+        raise ImportError(
+            f"the groups are of type pandas.{name}; install pandas to read them"
+        ) from None
+    parts = [
+        pandas.Timestamp(p) if isinstance(p, dt.datetime) else p for p in map(decode, arguments)
+    ]
+    return getattr(pandas, name)(
+        *[pandas.Timedelta(p) if isinstance(p, dt.timedelta) else p for p in parts]
+    )
+
+
 def encode(value: Hashable, *, exact: bool) -> Any:
     """A JSON value that `decode` restores. Other types become text, or if ``exact`` an error."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
@@ -51,6 +74,9 @@ def encode(value: Hashable, *, exact: bool) -> Any:
     for name, (kind, write, read) in _TAGGED.items():
         if isinstance(value, kind) and read(write(value)) == value:
             return {"type": name, "value": write(value)}
+    if type(value).__module__.startswith("pandas") and type(value).__name__ in _PANDAS:
+        name = type(value).__name__
+        return {"type": name, "value": encode(_PANDAS[name](value), exact=exact)}
     if exact:
         raise TypeError(
             f"cannot store {value!r}, of type {type(value).__name__}; use strings, numbers, "
@@ -62,6 +88,8 @@ def encode(value: Hashable, *, exact: bool) -> Any:
 def decode(stored: Any) -> Hashable:
     if isinstance(stored, list):
         return tuple(decode(part) for part in stored)
+    if isinstance(stored, dict) and stored["type"] in _PANDAS:
+        return _from_pandas(stored["type"], expect(stored["value"], list))
     if isinstance(stored, dict):
         return _TAGGED[stored["type"]][2](expect(stored["value"], str))
     return number(stored) if isinstance(stored, float) else stored

@@ -14,14 +14,15 @@ constexpr double kAccuracy = 1e-10;
 
 struct Probe {
   double gamma, value;
-  double gap;  // what is left to close, and the slope of the dual
+  double gap;       // what is left to close, and the slope of the dual
+  double rounding;  // the error in the value: γ times that in the gap
   std::array<Move, 2> moves;
 };
 
 Probe probe(const Dual& dual, const std::vector<CellSolution>& cells, double gamma) {
   // Any edge gives the same sum; the one at the reference cell gives it the most digits.
   const double edge = dual.lowest == 0 ? 0 : -dual.tolerance;
-  Probe result{gamma, 0, 0, {}};
+  Probe result{gamma, 0, 0, 0, {}};
   for (std::size_t g = 0; g < 2; ++g) {
     const CellSolution& cell = cells[g];
     const double sign = cell.offset == dual.highest ? 1 : -1, c = gamma / cell.share;
@@ -34,6 +35,7 @@ Probe probe(const Dual& dual, const std::vector<CellSolution>& cells, double gam
     }
     const Target target = dual.target(cell, sign > 0 ? edge + dual.tolerance : edge);
     result.value += cell.share * move.value(target);
+    result.rounding += 1e-16 * gamma * target.in_frame(sign).scale();
     result.gap += target.in_frame(sign).excess(move.means);
   }
   return result;
@@ -70,6 +72,7 @@ double solve_golden(const Dual& dual, std::vector<CellSolution>& cells) {
     const double width = high.gamma - low.gamma;
     // The dual lies below its tangent, so this bounds how much higher it can go.
     if (std::abs(best.gap) * width <= kAccuracy * best.value || width <= 1e-15 * high.gamma) {
+      if (best.rounding > 1e-8 * best.value) throw OutOfReach();
       best.gap > 0 ? report(best, high, cells) : report(low, best, cells);
       return std::max({0.0, low.value, best.value, high.value});
     }

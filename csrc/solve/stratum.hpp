@@ -11,7 +11,7 @@
 
 namespace wfair {
 
-// The projection would have to move a logit beyond kFarthestLogit.
+// The projection would have to move a logit beyond kFarthestLogit, or its cost is lost in rounding.
 struct OutOfReach : std::domain_error {
   OutOfReach() : std::domain_error("the projection is out of reach") {}
 };

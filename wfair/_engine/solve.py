@@ -66,8 +66,8 @@ def solve(
             )
         except _core.OutOfReach:
             raise ValueError(
-                "the logits or weights are too extreme: closing the gap would move a logit by "
-                f"more than {_core.FARTHEST_LOGIT:g}; clip the logits"
+                "the logits or weights are too extreme for the cost of closing the gap to be "
+                "found in double precision; clip the logits"
             ) from None
         fits = dict(zip(keys, map(Fit._make, rows), strict=True))
         weight = sum(fit.weight for fit in fits.values())

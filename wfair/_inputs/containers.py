@@ -34,7 +34,11 @@ def several_columns(data: Any, is_column: Callable[[Any], bool]) -> list[Any]:
     """The columns in a mapping or a list of them; anything else stands for itself."""
     if isinstance(data, Mapping):
         return list(data.values())
-    return list(data) if isinstance(data, list | tuple) and data and is_column(data[0]) else [data]
+    return (
+        list(data)
+        if isinstance(data, list | tuple) and len(data) > 0 and is_column(data[0])
+        else [data]
+    )
 
 
 def holds_dask(arguments: Sequence[Any]) -> bool:
@@ -46,7 +50,7 @@ def holds_dask(arguments: Sequence[Any]) -> bool:
     )
 
 
-def as_frame(data: Any) -> Any:
+def as_frame(data: Any, argument: str = "the frame") -> Any:
     """A narwhals frame over ``data``, or None if it is not a data frame."""
     if isinstance(data, _PLAIN):
         return None
@@ -55,9 +59,12 @@ def as_frame(data: Any) -> Any:
     pyarrow = sys.modules.get("pyarrow")
     if pyarrow is not None and isinstance(data, pyarrow.RecordBatch):
         data = pyarrow.Table.from_batches([data])
-    frame = nw.from_native(data, pass_through=True)
+    try:
+        frame = nw.from_native(data, pass_through=True)
+    except nw.exceptions.DuplicateError as error:
+        raise ValueError(f"{argument} has repeated column names; rename them. {error}") from None
     if isinstance(frame, nw.LazyFrame):
-        raise TypeError("a lazy frame has no rows to read yet; collect it first")
+        raise TypeError(f"{argument} is a lazy frame, with no rows to read yet; collect it first")
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
@@ -68,6 +75,8 @@ def as_series(data: Any) -> Any:
     import narwhals as nw
 
     pandas, pyarrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
+    if pandas is not None and isinstance(data, pandas.MultiIndex):
+        data = data.to_flat_index()
     if pandas is not None and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
         data = pandas.Series(data)
     elif pyarrow is not None and isinstance(data, pyarrow.Array):
@@ -96,6 +105,8 @@ def is_missing(value: Any) -> bool:
         return False
     if isinstance(value, tuple):
         return any(map(is_missing, value))
+    if hasattr(value, "__len__"):
+        return False
     try:
         return bool(value != value)
     except (TypeError, ArithmeticError):  # pandas.NA, or a signalling NaN
@@ -137,7 +148,7 @@ def _unwrap(argument: str, data: Any) -> Array:
         if numeric and (series.dtype == nw.Decimal or series.null_count()):
             return series.cast(nw.Float64).to_numpy()
         return series.to_numpy() if numeric else np.asarray(native, dtype=object)
-    if (frame := as_frame(data)) is not None:
+    if (frame := as_frame(data, argument)) is not None:
         return np.column_stack([numbers(argument, c) for c in frame_columns(frame).values()])
     if isinstance(data, np.ma.MaskedArray):
         if not data.mask.any():
@@ -197,10 +208,12 @@ def check_indexes(arguments: Mapping[str, Any]) -> None:
             if not is_pandas(part, "Series", "DataFrame"):
                 continue
             first = first or (argument, part.index)
-            if len(part.index) == len(first[1]) and not part.index.equals(first[1]):
-                differs = part.index.to_numpy(object, na_value=None) != first[1].to_numpy(
-                    object, na_value=None
-                )
+            if len(part.index) != len(first[1]) or part.index.equals(first[1]):
+                continue
+            one, other = (
+                i.to_flat_index().to_numpy(object, na_value=None) for i in (part.index, first[1])
+            )
+            if (differs := one != other).any():
                 raise ValueError(
                     f"the index of {argument} differs from that of {first[0]} in "
                     f"{np.count_nonzero(differs):,} rows (first at row {differs.argmax()}), and "

@@ -20,15 +20,19 @@ class Features:
 
     def __init__(self, X: Any, columns: Sequence[Hashable] | None = None) -> None:
         """``columns`` names the columns of an X that has no names of its own."""
-        self.frame = containers.as_frame(X)
+        self.frame = containers.as_frame(X, "X")
+        self._flat = False
         self.sparse = containers.is_sparse(X)
         self.data = X.tocsr() if self.sparse and X.format not in ("csr", "csc") else X
         if self.frame is None and not self.sparse:
             containers.check_array_like("X", X)
-            if containers.as_series(X) is not None:
-                self.data = containers.numbers("X", X)
-            elif not isinstance(X, np.ndarray):
-                self.data = _from_rows(X)
+            if isinstance(X, np.ndarray) and X.dtype.names:
+                columns = X.dtype.names
+                self.data = np.column_stack([X[name] for name in columns])
+            elif not isinstance(X, np.ndarray) or np.ma.is_masked(X):
+                self.data = _as_array(X)
+            # Documents or dicts, which a pipeline takes one a row.
+            self._flat = self.data.ndim == 1 and self.data.dtype.kind in "OUT"
             if self.data.ndim == 1:
                 self.data = self.data[:, None]
         shape = self.data.shape if self.frame is None else self.frame.shape
@@ -43,7 +47,8 @@ class Features:
         """These features as a model fitted on ``names`` takes them."""
         if names is None or tuple(names) == self.names:
             return self
-        if self.frame is None or not any(isinstance(name, str) for name in self.columns):
+        unnamed = not any(isinstance(name, str) for name in self.columns)
+        if self.frame is None or (unnamed and not set(names) <= set(self.columns)):
             return Features(self.data, names)
         if absent := [name for name in names if name not in self.columns]:
             raise ValueError(
@@ -57,15 +62,13 @@ class Features:
     def native(self) -> Any:
         """What to hand to the model itself."""
         if self.names == self.columns:
-            return self.data
-        import narwhals as nw
-
-        return self.frame.select(nw.col(*self.names)).to_native()  # type: ignore[arg-type]
+            return self.data[:, 0] if self._flat else self.data
+        return self.frame[:, [self.columns.index(name) for name in self.names]].to_native()
 
     def take(self, rows: NDArray[np.intp]) -> "Features":
         data = self.data[rows] if self.frame is None else self.frame[rows].to_native()
         taken = Features(data, self.columns)
-        taken.names = self.names
+        taken.names, taken._flat = self.names, self._flat
         return taken
 
     def _column(self, name: Hashable) -> Any:
@@ -151,11 +154,11 @@ class Features:
         return frame.with_columns(*columns).to_native()
 
 
-def _from_rows(X: Any) -> Array:
+def _as_array(X: Any) -> Array:
     try:
         return containers.numbers("X", X)
     except TypeError:  # a pipeline may know what to do with it
-        return np.asarray(X, dtype=object)
+        return np.where(np.ma.getmask(X), None, np.asarray(X, dtype=object))  # type: ignore[call-overload]
 
 
 def _itself(value: Any) -> Any:

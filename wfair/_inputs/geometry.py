@@ -65,9 +65,7 @@ def feature_geometry(
                 "rescale the features"
             )
         direction[free] = best / unit.dot(best) / largest
-    shown = (
-        metric if isinstance(metric, float) else tuple(map(tuple, np.asarray(norm, float).tolist()))
-    )
+    shown = metric if isinstance(metric, float) else tuple(map(tuple, metric.tolist()))
     return Geometry("features", dual_norm, tuple(direction.tolist()), names, shown, held)
 
 
@@ -95,6 +93,14 @@ def _check_norm(
         if not float(norm) >= 1:
             raise ValueError(f"norm must be at least 1, inf, or a matrix; got {norm}")
         return float(norm)
+    if norm is None or isinstance(norm, str | bool):
+        raise TypeError(f"norm must be a number p ≥ 1, inf, or a matrix; got {quoted(norm)}")
+    if containers.is_pandas(norm, "DataFrame") and set(names) <= set(norm.index) & set(
+        norm.columns
+    ):
+        columns, norm = names, norm.loc[list(names), list(names)]
+    elif np.shape(norm) == (len(names),) * 2:  # X may have further columns
+        columns = tuple(filter(set(names).__contains__, columns))
     matrix = containers.numbers("norm", norm).astype(np.float64)
     if matrix.shape != (len(columns),) * 2:
         raise ValueError(

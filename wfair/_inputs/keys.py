@@ -64,7 +64,7 @@ def refuse_many_labels(labels: list[Hashable]) -> NoReturn:
 def label_keys(y_true: Any) -> Keys:
     if isinstance(y_true, Keys):  # from a reader of files, which has its own rules for values
         return y_true
-    if (frame := containers.as_frame(y_true)) is not None:
+    if (frame := containers.as_frame(y_true, "y_true")) is not None:
         if len(frame.columns) != 1:
             raise ValueError(f"y_true must be one column, but it has {len(frame.columns)}")
         (y_true,) = containers.frame_columns(frame).values()
@@ -76,12 +76,18 @@ def label_keys(y_true: Any) -> Keys:
 def group_keys(data: Any, size: int) -> list[Keys]:
     """One `Keys` for each sensitive column."""
     argument = "sensitive_features"
-    if (frame := containers.as_frame(data)) is not None:
+    if (frame := containers.as_frame(data, argument)) is not None:
         data = containers.frame_columns(frame)
     elif isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     elif isinstance(data, list | tuple) and len(data) and _is_column(data[0]):
-        if len(data[0]) == size and len(data) != size:
+        if len(data[0]) == size == len(data) > 1 and _is_row(data[0]):
+            raise ValueError(
+                f"sensitive_features is a list of {size} lists of {size}, which could be rows or "
+                "columns; pass a dict of columns, or a 2-D array"
+            )
+        series = not isinstance(data[0], list | tuple | np.ndarray)
+        if series or len(data[0]) == size != len(data):
             return [_keys(argument, column) for column in data]
         if _is_row(data[0]):
             data = np.array(data, dtype=object)
@@ -97,12 +103,16 @@ def group_keys(data: Any, size: int) -> list[Keys]:
 
 
 def _is_column(item: Any) -> bool:
-    return hasattr(item, "__len__") and not isinstance(item, str | bytes | frozenset)
+    return (
+        isinstance(item, list | tuple)
+        or getattr(item, "ndim", 0) > 0
+        or containers.as_series(item) is not None
+    )
 
 
 def _is_row(item: Any) -> bool:
     """Whether an entry of a list is a row of values. A tuple is a value in itself."""
-    return isinstance(item, list | np.ndarray)
+    return isinstance(item, list) or (isinstance(item, np.ndarray) and item.ndim > 0)
 
 
 def _keys(argument: str, data: Any) -> Keys:
@@ -125,10 +135,10 @@ def _array_keys(argument: str, array: Array) -> Keys:
     if kind in "biuf":
         array = containers.readable(array)
         return Keys(array, array.item)
-    if kind == "U" and array.itemsize:
-        # NumPy writes a NaN among strings as this text.
-        return Keys(array, lambda row: None if array[row] == "nan" else array[row])
-    if kind in "SmM" and array.itemsize:
+    if kind in "US" and array.itemsize:
+        nan = "nan" if kind == "U" else b"nan"  # what NumPy makes of a NaN among strings
+        return Keys(array, lambda row: None if array[row] == nan else array[row])
+    if kind in "mM":
         return Keys(array, array.__getitem__)
     objects = array.astype(object, copy=False)
     try:

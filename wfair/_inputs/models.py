@@ -1,6 +1,8 @@
 """A model and its X, reduced to scores and the geometry in which they move."""
 
+import copy
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +11,11 @@ from numpy.typing import NDArray
 
 from wfair._inputs.faults import RowError, missing_values
 from wfair._inputs.features import Features
-from wfair._inputs.fitted import Fitted, describe, is_logistic
+from wfair._inputs.fitted import Fitted, is_logistic
+from wfair._inputs.from_sklearn import read_estimator
+from wfair._inputs.from_statsmodels import read_result
 from wfair._inputs.geometry import LOGIT_SPACE, Geometry, as_features, feature_geometry
+from wfair._inputs.logistic import Logistic
 from wfair._inputs.rows import Subjects
 from wfair._inputs.scores import Scores, given_scores
 from wfair._options import Options
@@ -36,6 +41,9 @@ class Scorer:
     norm: Any = 2
     frozen: Any = ()
 
+    def __post_init__(self) -> None:
+        self.frozen = as_features(self.frozen)  # every batch needs it, so no iterator will do
+
     def prepare(
         self, y_true: Any, data: Any, sensitive_features: Any, sample_weight: Any, options: Options
     ) -> tuple[Scored, Subjects]:
@@ -53,11 +61,38 @@ class Scorer:
         return Scored(scores), subjects
 
 
+class _NoCompleteRowError(Exception):
+    """There is nothing to give the model."""
+
+
 def apply_model(model: Any, X: Features, options: Options, norm: Any, frozen: Any) -> Scored:
-    fitted = describe(model, X)
+    fitted = _describe(model, X)
+    if X.size:
+        with suppress(_NoCompleteRowError):
+            return _apply(fitted, X, options, norm, frozen)
+    return Scored(Scores("X", "logit", [np.full(X.size, np.nan)]), classes=fitted.classes)
+
+
+def _describe(model: Any, X: Features) -> Fitted:
+    if isinstance(model, Logistic):
+        return Fitted(linear=model, inputs=model.feature_names)
+    if any(base.__module__.startswith("statsmodels.") for base in type(model).__mro__):
+        return read_result(model, X)
+    if isinstance(model, type):
+        raise TypeError(f"model is the class {model.__name__}; pass a fitted instance of it")
+    if hasattr(model, "fit") or hasattr(model, "predict_proba"):
+        return read_estimator(model)
+    if isinstance(model, list | tuple | dict) or hasattr(model, "__array__"):
+        return _describe(Logistic(model), X)
+    raise TypeError(
+        "model must be a coefficient vector, a wfair.Logistic, a fitted scikit-learn classifier "
+        f"or a statsmodels result, not a {type(model).__name__}; for any other model, pass its "
+        "scores to audit_scores"
+    )
+
+
+def _apply(fitted: Fitted, X: Features, options: Options, norm: Any, frozen: Any) -> Scored:
     flipped = _is_flipped(fitted, options.pos_label)
-    if X.size == 0:
-        return Scored(Scores("X", "logit", [np.empty(0)]), classes=fitted.classes)
     X, blank = _preprocess(fitted, X.matched(fitted.inputs), options)
     if fitted.linear is not None and is_logistic(fitted, X):
         sign = -1.0 if flipped else 1.0
@@ -78,9 +113,13 @@ def apply_model(model: Any, X: Features, options: Options, norm: Any, frozen: An
 
 def _is_flipped(fitted: Fitted, pos_label: Hashable) -> bool:
     """Whether the positive label is the one whose probability the model does not report."""
-    if pos_label is None or not fitted.classes:
-        return fitted.zero_is_negative and pos_label == 0
-    if pos_label not in fitted.classes:
+    if not fitted.classes:
+        label: Any = 1 if pos_label is None else pos_label
+        spellings = [label]
+        if label in (-1, 0, 1):
+            spellings += [int(label), float(label), label == 1]
+        return any(str(spelling) in fitted.other_label for spelling in spellings)
+    if pos_label is not None and pos_label not in fitted.classes:
         raise ValueError(
             f"pos_label={quoted(pos_label)} is not one of the model's classes, "
             f"{listing(map(quoted, fitted.classes))}"
@@ -88,16 +127,21 @@ def _is_flipped(fitted: Fitted, pos_label: Hashable) -> bool:
     return pos_label == fitted.classes[0]
 
 
-def _stand_ins(X: Features, options: Options) -> tuple[Features, Mask | None]:
+def _stand_ins(
+    X: Features, options: Options, used: tuple[Hashable, ...] | None = None
+) -> tuple[Features, Mask | None]:
     """X with a complete row in place of each incomplete one, and which rows those are."""
-    if (infinite := X.rows_with(np.isinf)).any():
+    checked = X if X.frame is None else X.matched(used)
+    if (infinite := checked.rows_with(np.isinf)).any():
         count, first = int(infinite.sum()), int(infinite.argmax())
         raise RowError("X", "infinite values", count, first, "clip them or drop those rows")
-    blank = X.rows_with(np.isnan)
+    blank = checked.rows_with(np.isnan)
     if not blank.any():
         return X, None
-    if options.nan_policy == "raise" or blank.all():
+    if options.nan_policy == "raise":
         raise missing_values("X", int(blank.sum()), int(blank.argmax()))
+    if blank.all():
+        raise _NoCompleteRowError
     return X.take(np.where(blank, blank.argmin(), np.arange(X.size))), blank
 
 
@@ -108,7 +152,7 @@ def _preprocess(fitted: Fitted, X: Features, options: Options) -> tuple[Features
     try:
         return _transform(fitted.steps, X), None
     except (ValueError, TypeError):
-        X, blank = _stand_ins(X, options)
+        X, blank = _stand_ins(X, options, fitted.used)
         if blank is None:
             raise
     return _transform(fitted.steps, X), blank
@@ -118,7 +162,8 @@ def _transform(steps: list[Any], X: Features) -> Features:
     data = X.native()
     names: Any = X.names if all(isinstance(name, str) for name in X.names) else None
     for step in steps:
-        data = step.transform(data)
+        in_place = getattr(step, "copy", True) is False
+        data = step.transform(copy.deepcopy(data) if in_place else data)
         try:
             names = [str(name) for name in step.get_feature_names_out(names)]
         except (AttributeError, ValueError):
@@ -130,9 +175,7 @@ def _predict(
     fitted: Fitted, X: Features, blank: Mask | None, flipped: bool, options: Options
 ) -> Scores:
     assert fitted.predict is not None
-    more = None
-    if not fitted.checks_own_input:
-        X, more = _stand_ins(X, options)
+    X, more = _stand_ins(X, options)
     output = np.array(fitted.predict(X.native()), dtype=np.float64)
     if flipped:
         output = output[:, ::-1] if output.ndim == 2 and output.shape[1] == 2 else 1 - output

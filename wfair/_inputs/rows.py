@@ -4,6 +4,8 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
+
 from wfair import _core
 from wfair._inputs import containers
 from wfair._inputs.census import Bins, Census, Key, Tally, rescaled
@@ -128,7 +130,21 @@ class Rows:
         if absent and not self._omit:
             argument = next(iter(absent))
             raise missing_values(argument, *absent[argument])
+        if absent and clipped:
+            census.clipped -= self._clipped_among_omitted([first for _, first in found])
         return census
+
+    def _clipped_among_omitted(self, first_rows: list[int]) -> int:
+        """The core counts scores of 0 or 1 without knowing which labels or groups are missing."""
+        subjects, scores = self._subjects, self._scores.arrays[0]
+        edge = (scores == 0) | (scores == 1)
+        rows = np.flatnonzero(edge if subjects.weight is None else edge & (subjects.weight > 0))
+        omitted = np.zeros(len(rows), dtype=bool)
+        for keys in filter(None, [subjects.label, *subjects.groups]):
+            codes = keys.codes[rows]
+            blanks = keys.codes[[row for row in first_rows if keys.value(row) is None]]
+            omitted |= np.isin(codes, blanks) | (codes != codes)
+        return int(omitted.sum())
 
     def _check_faults(self, faults: list[tuple[int, int]]) -> None:
         missing, invalid, overflow, missing_weight, invalid_weight = faults

@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any
 
 from wfair._inputs.census import Census, Key, ordered
-from wfair._inputs.keys import refuse_many_groups
 from wfair._options import STRATA, Options, check_calibration, require_two_groups
 from wfair._text import cell_name, counted, listing, quoted
 
@@ -61,7 +60,10 @@ def _groups(census: Census) -> list[Hashable]:
         return groups
     levels = [ordered(set(column)) for column in zip(*groups, strict=True)]
     if math.prod(map(len, levels)) > _MOST_INTERSECTIONS:
-        refuse_many_groups()
+        raise ValueError(
+            f"the columns of sensitive_features make more than {_MOST_INTERSECTIONS:,} "
+            "combinations; if most cannot occur, pass them as one column of tuples"
+        )
     return list(product(*levels))
 
 
