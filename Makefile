@@ -18,7 +18,9 @@ lint: $(VENV)/dev
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run -Werror $(CPP)
 
+# Start-up is timed with bytecode in place, as pip leaves it.
 bench: $(VENV)/dev
+	$(BIN)/python -m compileall -q wfair
 	$(BIN)/pytest benchmarks $(ARGS)
 
 # A copy of the package gets the instrumented core, so the checkout keeps its own. Python leaks by

@@ -16,7 +16,11 @@ def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     status = main()
-    gc.freeze()  # spares the exit one more walk
+    if "polars" in sys.modules and "distributed" not in sys.modules:
+        # Every file is closed by now, and unloading the libraries is a tenth of a typical run.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
     sys.exit(status)
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import shlex
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from wfair._cli.job import Job, check_output, make_job, reading
@@ -51,11 +53,26 @@ def run(args: argparse.Namespace) -> int:
     return int(args.fail_on_reject and result.reject)
 
 
+def _postpone_numpy_tools() -> None:
+    """SciPy touches every name in NumPy, and so would import these, for a tenth of a second."""
+    import numpy
+
+    def forward(module: str, name: str) -> object:
+        return getattr(importlib.import_module(module), name)
+
+    for name in ("f2py", "testing", "polynomial", "ma"):
+        if name not in vars(numpy):
+            stand_in = ModuleType(f"numpy.{name}")
+            vars(stand_in)["__getattr__"] = partial(forward, stand_in.__name__)
+            setattr(numpy, name, stand_in)  # the real import replaces it
+
+
 def _here(
     job: Job, sources: list[Source], args: argparse.Namespace, cleanup: ExitStack
 ) -> MapReduce:
     # Importing NumPy and SciPy takes about as long as reading ten million rows, so they overlap.
     started = [cleanup.enter_context(reading(sources, job.request))]
+    _postpone_numpy_tools()
 
     from wfair._cli.pieces import to_piece
     from wfair._engine.batches import in_turn

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from wfair._cli.model_file import read_model
 from wfair._tables.layout import Block, Request
 from wfair._tables.sources import Source
 from wfair._warnings import require
@@ -37,7 +36,11 @@ def make_job(args: argparse.Namespace) -> Job:
         raise ValueError("--label is needed for every criterion but demographic-parity")
     if args.model is None and (args.frozen or args.norm != 2):
         raise ValueError("--norm and --frozen go with --model")
-    coef, intercept = (None, 0.0) if args.model is None else read_model(args.model)
+    coef, intercept = None, 0.0
+    if args.model is not None:
+        from wfair._cli.model_file import read_model  # it brings NumPy, which can otherwise wait
+
+        coef, intercept = read_model(args.model)
     values = tuple(coef or [args.logit if args.score is None else args.score])
     groups = tuple(dict.fromkeys(args.group))
     request = Request(

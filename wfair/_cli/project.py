@@ -95,8 +95,8 @@ def run(args: argparse.Namespace) -> int:
 def _table(job: Job, block: Block, moved: Projection) -> pl.DataFrame:
     columns = {name: block.columns[name].gather(moved.index) for name in job.request.names}
     for name, column in columns.items():
-        if column.dtype == pl.String:
-            columns[name] = column.str.strip_chars()
+        if column.dtype in (pl.String, pl.Categorical):
+            columns[name] = column.cast(pl.String).str.strip_chars()
     added = _apart({name: moved.X[name] for name in job.coef or ()}, columns)
     own = {
         name: pl.Series(getattr(moved, name))

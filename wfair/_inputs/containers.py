@@ -99,10 +99,10 @@ def check_array_like(argument: str, data: Any) -> None:
 
 
 def is_missing(value: Any) -> bool:
-    if value is None or value is np.ma.masked:
-        return True
     if isinstance(value, str | int):
         return False
+    if value is None or value is np.ma.masked:
+        return True
     if isinstance(value, tuple):
         return any(map(is_missing, value))
     if hasattr(value, "__len__"):

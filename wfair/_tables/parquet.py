@@ -37,9 +37,16 @@ def read_parquet(path: str, file: str, request: Request, only: range | None) -> 
     runs = slices(path, file, request) if only is None else [only]
     with _reading(file):
         scan = _scan(path)
-        layout = Layout(file, scan.collect_schema().names(), request, named=True)
+        schema = scan.collect_schema()
+        layout = Layout(file, schema.names(), request, named=True)
+        # Within the query, text becomes codes at the price of the file's own dictionary.
+        names = {k for name in request.names for k in layout.places[name]}
+        coded = {k for k in names if schema.dtypes()[k] == pl.String}
+        columns = [
+            pl.nth(k).cast(pl.Categorical) if k in coded else pl.nth(k) for k in layout.needed
+        ]
         for rows in runs:
-            frame = scan.select(pl.nth(layout.needed)).slice(rows.start, len(rows)).collect()
+            frame = scan.slice(rows.start, len(rows)).select(columns).collect().rechunk()
             block = layout.block(frame.get_columns(), range(rows.start + 1, rows.stop + 1), "row")
             block.progress = rows.stop / (runs[-1].stop or 1)
             yield block
