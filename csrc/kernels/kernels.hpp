@@ -34,6 +34,29 @@ struct Column {
   Type type;
 };
 
+// Memory that a pass reads from end to end, `stride` bytes a row, of which `fetched` bytes a row
+// are asked for ahead of time.
+struct Stream {
+  std::uintptr_t address;
+  std::size_t stride, fetched;
+};
+
+// Checked rows, valid until their reader's next block. An omitted row has logit 0.
+struct Block {
+  std::size_t start, size;
+  const double* logit;
+  const double* probability;  // null unless the source holds probabilities
+  const double* weight;       // null without weights
+  const std::int32_t* cell;
+  const Stream* streams;
+  std::size_t stream_count;
+};
+
+// A row whose bin was empty, and where that bin is.
+struct Newcomer {
+  std::uint32_t row, page, offset;
+};
+
 // Weighted points in logit space. A null `weight` means ones. `residual`, if not null, is what
 // rounding took from each logit.
 struct Atoms {
@@ -101,10 +124,10 @@ struct Kernels {
   // key = key << bits | (value + 1). Returns false if some value + 1 does not fit in `bits`.
   bool (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
                std::uint32_t* key);
-  // Each row's bin, floor(z · kBinsPerLogit) + kDenseBins / 2, as a page and a byte offset in it.
-  // A cell's pages start at (cell + 1) · kPages. A row with no cell or no dense bin gets page 0.
-  void (*locate)(const double* logit, const std::int32_t* cell, std::size_t n,
-                 std::uint32_t bin_bytes, std::uint32_t* page, std::uint32_t* offset);
+  // Adds each row to its bin, floor(z · kBinsPerLogit) + kDenseBins / 2, in the pages of Sums that
+  // start at (cell + 1) · kPages. A row with no cell or no dense bin looks in page 0. Rows that
+  // find their bin empty are listed instead; returns how many.
+  std::size_t (*bin)(const Block& block, void* const* pages, Newcomer* newcomers);
 
   LevelSums (*levels)(const Atoms& atoms);
   SpreadSums (*spread)(const Atoms& atoms, double centre, bool square_weights);

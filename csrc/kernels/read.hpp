@@ -202,22 +202,4 @@ inline bool pack(const Column& column, std::size_t start, std::size_t n, int bit
   });
 }
 
-inline void locate(const double* __restrict logit, const std::int32_t* __restrict cell,
-                   std::size_t n, std::uint32_t bin_bytes, std::uint32_t* __restrict page,
-                   std::uint32_t* __restrict offset) {
-  using Ints = std::int32_t __attribute__((vector_size(4 * kLanes)));
-  for (std::size_t i = 0; i < n; i += kLanes) {
-    const Vec scaled =
-        clamp(load_padded(logit, i, n, 0) * kBinsPerLogit, splat(-kDenseBins), splat(kDenseBins));
-    const Vec nearest = (scaled + kRounder) - kRounder;
-    store(offset + i, __builtin_convertvector(nearest > scaled ? nearest - 1 : nearest, Ints));
-  }
-  for (std::size_t i = 0; i < n; ++i) {
-    const std::uint32_t bin = offset[i] + kDenseBins / 2;
-    const bool dense = (bin < kDenseBins) & (cell[i] >= 0);
-    page[i] = dense ? static_cast<std::uint32_t>(cell[i] + 1) * kPages + bin / kPageBins : 0;
-    offset[i] = bin % kPageBins * bin_bytes;
-  }
-}
-
 }  // namespace wfair::WFAIR_LEVEL

@@ -2,6 +2,7 @@
 // WFAIR_LANES, and setup.py gives it the matching flags.
 #pragma once
 
+#include "kernels/bin.hpp"
 #include "kernels/grid.hpp"
 #include "kernels/moments.hpp"
 #include "kernels/newton.hpp"
@@ -19,7 +20,7 @@ const Kernels kTable = {WFAIR_NAME(WFAIR_LEVEL),
                         rescale,
                         logits,
                         pack,
-                        locate,
+                        bin,
                         levels,
                         spread,
                         newton,

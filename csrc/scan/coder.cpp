@@ -83,7 +83,7 @@ void Coder::code(Row start, std::size_t n, bool skip, CellId* cell) {
   std::int16_t* direct = direct_.data();
   if (!skip) {
     CellId all = 0;
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (std::size_t i = 0; i < n; ++i) all |= cell[i] = direct[key[i]];
     if (all >= 0) return;
   }

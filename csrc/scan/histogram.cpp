@@ -2,37 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 
 #include "solve/jump.hpp"
 
 namespace wfair {
 namespace {
-
-using Pair = double __attribute__((vector_size(16)));
-
-inline void add_pair(double* to, Pair terms) {
-  Pair sums;
-  std::memcpy(&sums, to, sizeof sums);
-  sums += terms;
-  std::memcpy(to, &sums, sizeof sums);
-}
-
-template <bool kWeighted>
-inline void accumulate(Sums<kWeighted>& sums, double logit, [[maybe_unused]] double weight) {
-  ++sums.rows;
-  const double d = logit - sums.anchor, square = d * d;
-  Pair low{d, square};
-  if constexpr (kWeighted) low *= weight;
-  const Pair high = low * square;
-  add_pair(sums.powers, low);
-  add_pair(sums.powers + 2, high);
-  if constexpr (kWeighted) {
-    add_pair(sums.powers + 4, low * weight);
-    add_pair(sums.powers + 6, high * weight);
-    add_pair(sums.weight, Pair{weight, weight * weight});
-  }
-}
 
 Shape to_shape(double weight, const double* powers) {
   if (weight == 0) return {};
@@ -95,15 +69,15 @@ void SparseBins::drain(CellBins& into) {
 }
 
 template <bool kWeighted>
-void Histogram<kWeighted>::add_first(const Block& block, std::size_t i, std::uint32_t page,
-                                     std::uint32_t offset) {
+void Histogram<kWeighted>::add_newcomer(const Block& block, const Newcomer& newcomer) {
+  const std::size_t i = newcomer.row;
   const CellId cell = block.cell[i];
   const double weight = kWeighted ? block.weight[i] : 1;
-  if (page > 0) {
-    if (pages_[page] == &blank_)
-      pages_[page] = allocated_.emplace_back(std::make_unique<Page>()).get();
-    Sums<kWeighted>& sums = (*pages_[page])[offset / sizeof sums];
-    sums.anchor = block.logit[i];
+  if (newcomer.page > 0) {
+    void*& page = pages_[newcomer.page];
+    if (page == &blank_) page = allocated_.emplace_back(std::make_unique<Page>()).get();
+    Sums<kWeighted>& sums = (*static_cast<Page*>(page))[newcomer.offset / sizeof sums];
+    if (sums.rows == 0) sums.anchor = block.logit[i];
     accumulate(sums, block.logit[i], weight);
   } else if (cell >= 0) {
     const double logit = std::clamp(block.logit[i], -2 * kFarthestLogit, 2 * kFarthestLogit);
@@ -116,15 +90,9 @@ template <bool kWeighted>
 void Histogram<kWeighted>::add(const Block& block, std::size_t cells) {
   pages_.resize((cells + 1) * kPages, &blank_);
   counts.resize(cells);
-  std::uint32_t page[kBlock], offset[kBlock];
-  kernels().locate(block.logit, block.cell, block.size, sizeof(Sums<kWeighted>), page, offset);
-  block.for_each_row([&, pages = pages_.data(), logit = block.logit,
-                      weight = block.weight](std::size_t i) {
-    auto& sums =
-        *reinterpret_cast<Sums<kWeighted>*>(reinterpret_cast<char*>(pages[page[i]]) + offset[i]);
-    if (__builtin_expect(sums.rows == 0, 0)) return add_first(block, i, page[i], offset[i]);
-    accumulate(sums, logit[i], kWeighted ? weight[i] : 1);
-  });
+  Newcomer newcomers[kBlock];
+  const std::size_t count = kernels().bin(block, pages_.data(), newcomers);
+  for (std::size_t k = 0; k < count; ++k) add_newcomer(block, newcomers[k]);
   // Adding equal terms to a long sum rounds the same way each time, so sums are kept short.
   pending_ += block.size;
   if (pending_ >=
@@ -139,7 +107,7 @@ void Histogram<kWeighted>::drain() {
     std::vector<Bin> found;
     found.reserve(allocated_.size() * kPageBins / counts.size());
     for (std::size_t p = 0; p < kPages; ++p) {
-      Page* const page = pages_[(cell + 1) * kPages + p];
+      Page* const page = static_cast<Page*>(pages_[(cell + 1) * kPages + p]);
       for (std::size_t k = 0; page != &blank_ && k < kPageBins; ++k) {
         Sums<kWeighted>& sums = (*page)[k];
         if (sums.rows == 0) continue;

@@ -7,31 +7,13 @@
 #include <unordered_map>
 #include <vector>
 
+#include "kernels/tally.hpp"
 #include "scan/bins.hpp"
 #include "scan/reader.hpp"
 
 namespace wfair {
 
 using CellBins = std::vector<std::vector<Bin>>;
-
-// Sums of powers of the offset d from the anchor, under w and then, with weights, under w².
-template <bool kWeighted>
-struct Sums;
-
-template <>
-struct alignas(16) Sums<false> {
-  std::size_t rows;
-  double anchor;
-  double powers[4];  // d to d⁴
-};
-
-template <>
-struct alignas(16) Sums<true> {
-  std::size_t rows;
-  double anchor;
-  double powers[8];
-  double weight[2];
-};
 
 // Bins in a hash table, for the few rows that lie far out or are being looked at closely.
 class SparseBins {
@@ -66,13 +48,12 @@ class Histogram {
  private:
   using Page = std::array<Sums<kWeighted>, kPageBins>;
 
-  __attribute__((noinline)) void add_first(const Block& block, std::size_t i, std::uint32_t page,
-                                           std::uint32_t offset);
+  void add_newcomer(const Block& block, const Newcomer& newcomer);
 
   // A page is allocated when its first row arrives. Until then it is `blank_`, which stays empty,
   // so that the one test for an empty bin catches every case that needs more than an add.
   static inline Page blank_{};
-  std::vector<Page*> pages_;
+  std::vector<void*> pages_;
   std::vector<std::unique_ptr<Page>> allocated_;
   SparseBins outliers_;
   std::size_t pending_ = 0;

@@ -54,7 +54,7 @@ Block Reader::read_block(Row start, std::size_t n) {
   }
   coder_.code(start, n, !clean, cell_);
 
-  Block block{start, n, values, nullptr, nullptr, cell_, {streams_.data(), streams_.size()}};
+  Block block{start, n, values, nullptr, nullptr, cell_, streams_.data(), streams_.size()};
   if (source_.kind == ValueKind::kProbability) {
     findings_.clipped += kernels().logits(values, n, logit_);
     block.probability = values;

@@ -11,44 +11,6 @@
 
 namespace wfair {
 
-// Memory that a pass reads from end to end, `stride` bytes a row, of which `fetched` bytes a row
-// are asked for ahead of time.
-struct Stream {
-  std::uintptr_t address;
-  std::size_t stride, fetched;
-};
-
-// Valid until the reader's next block. An omitted row has logit 0.
-struct Block {
-  Row start;
-  std::size_t size;
-  const double* logit;
-  const double* probability;  // null unless the source holds probabilities
-  const double* weight;       // null without weights
-  const CellId* cell;
-  Span<const Stream> streams;
-
-  // Calls visit(i) for each row, and meanwhile has the start of the next block brought into the
-  // cache, so that waiting for memory overlaps with the work.
-  template <class Visit>
-  void for_each_row(Visit visit) const {
-    constexpr std::size_t kRun = 16, kLine = 64;
-    std::size_t i = 0;
-    for (; i + kRun <= size; i += kRun) {
-      for (const Stream& stream : streams) {
-        const std::uintptr_t first =
-            stream.address + (start + kBlock) * stream.stride + i * stream.fetched;
-        for (std::size_t at = 0; at < kRun * stream.fetched; at += kLine) {
-          __builtin_prefetch(reinterpret_cast<const void*>(first + at));
-        }
-      }
-#pragma GCC unroll 16
-      for (std::size_t k = 0; k < kRun; ++k) visit(i + k);
-    }
-    for (; i < size; ++i) visit(i);
-  }
-};
-
 // One thread's view of a source. Blocks start at multiples of kBlock in every pass, so a row's
 // logit is the same each time that it is read.
 class Reader {

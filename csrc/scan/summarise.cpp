@@ -52,7 +52,7 @@ CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows
   readers.read_all([&](const Block& block, int thread) {
     // Few rows are inside, and a branch on each bound would be mispredicted.
     unsigned char inside[kBlock];
-    block.for_each_row([&inside, of_cell, cell = block.cell, logit = block.logit](std::size_t i) {
+    for_each_row(block, [&inside, of_cell, cell = block.cell, logit = block.logit](std::size_t i) {
       const Window& window = of_cell[cell[i]];
       inside[i] = (logit[i] >= window.low) & (logit[i] <= window.high);
     });
