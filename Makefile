@@ -24,14 +24,18 @@ bench: $(VENV)/dev
 	$(BIN)/pytest benchmarks $(ARGS)
 
 # A copy of the package gets the instrumented core, so the checkout keeps its own. Python leaks by
-# design, and libstdc++ is preloaded so that ASan finds the exception machinery.
+# design, and libstdc++ is preloaded so that ASan finds the exception machinery. Reports go to
+# files, because Dask would quietly replace a worker that a sanitizer had stopped.
+REPORT := $(abspath build/sanitize/report)
 sanitize: $(VENV)/dev
 	rm -rf build/sanitize
 	WFAIR_SANITIZE=1 $(BIN)/python setup.py -q build --build-base build/sanitize --build-lib build/sanitize/lib
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 PYTHONSAFEPATH=1 PYTHONPATH=$(abspath build/sanitize/lib) \
+	ASAN_OPTIONS=detect_leaks=0:log_path=$(REPORT) UBSAN_OPTIONS=log_path=$(REPORT) \
+	PYTHONSAFEPATH=1 PYTHONPATH=$(abspath build/sanitize/lib) \
 	sh -c '$(BIN)/python -c "import wfair; assert \"sanitize\" in wfair.__file__" && \
-		$(BIN)/pytest --capture=sys tests $(ARGS)'
+		$(BIN)/pytest --capture=sys tests $(ARGS)'; \
+	status=$$?; ! grep -s . $(REPORT).* && exit $$status
 
 FUZZ_SECONDS ?= 180
 fuzz: $(VENV)/dev

@@ -15,7 +15,9 @@ using namespace pybind11::literals;
 namespace wfair {
 namespace {
 
-using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
+// Arrays that have crossed a network may start at any byte; NumPy copies those.
+constexpr int kAligned = 0x0100;  // NPY_ARRAY_ALIGNED
+using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast | kAligned>;
 constexpr py::ssize_t kBinWidth = sizeof(Bin) / sizeof(double);
 
 unsigned long main_thread = 0;

@@ -1,6 +1,7 @@
 """The HTML report in a real browser, and the plots."""
 
 import io
+import os
 import shutil
 
 import numpy as np
@@ -36,7 +37,8 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        env = os.environ | {"LD_PRELOAD": ""}  # it hangs under the runtime of make sanitize
+        yield playwright.chromium.launch(executable_path=chromium, env=env)
 
 
 @pytest.mark.parametrize("width", [360, 1200])

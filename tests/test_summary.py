@@ -187,3 +187,14 @@ def test_impossible_bins_under_a_valid_checksum(column, value, tmp_path):
     summary.save(tmp_path / "s")
     with pytest.raises(ValueError, match="damaged"):
         ScoreSummary.load(tmp_path / "s")
+
+
+def test_bins_that_arrive_unaligned():
+    """As they do from Dask's network buffers. Only the sanitizers can see this go wrong."""
+    summary, buffers = summarise(*sample()), []
+    data = pickle.dumps(summary, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(b"\0" + bytes(buffer.raw()))[1:] for buffer in buffers]
+    arrived = pickle.loads(data, buffers=shifted)
+    assert not next(iter(arrived._census.cells.values())).contents.flags.aligned
+    assert arrived.audit() == summary.audit()
+    assert arrived.merge(summary).n_samples == 800
