@@ -17,7 +17,7 @@ from wfair._results.audit import AuditResult
 
 
 class ScoreSummary:
-    """Everything that an audit needs from any number of rows, in about 150 kB a cell.
+    """Everything that an audit needs from any number of rows, in about 200 kB a cell.
 
     Parameters
     ----------

@@ -186,7 +186,8 @@ inline bool pack(const Column& column, std::size_t start, std::size_t n, int bit
       const T value = value_at(i);
       std::uint32_t code;
       if constexpr (T(0.5) > 0) {
-        const auto whole = static_cast<std::int32_t>((value >= -1) & (value <= 1e6f) ? value : -2);
+        const bool small = (value >= -1) & (value <= 1e6f);
+        const auto whole = static_cast<std::int32_t>(small ? value : -2);
         code = static_cast<T>(whole) == value ? static_cast<std::uint32_t>(whole + 1) : ~0u;
       } else if constexpr (sizeof(T) == 8) {
         const std::uint64_t wide = static_cast<std::uint64_t>(value) + 1;
