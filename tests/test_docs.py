@@ -37,8 +37,8 @@ def test_python_examples(page, request, tmp_path, monkeypatch, capsys):
 
 def test_the_readmes_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (session,) = re.findall(r"```console\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
-    for step in session.split("$ wfair ")[1:]:
+    (transcript,) = re.findall(r"```console\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
+    for step in transcript.split("$ wfair ")[1:]:
         command, _, output = step.partition("\n")
         assert main(shlex.split(command)) == 0
         assert capsys.readouterr().out == output
