@@ -17,9 +17,10 @@ from wfair._engine import memory
 from wfair._files import atomic_write
 from wfair._inputs.faults import RowError
 from wfair._results.projection import Projection
+from wfair._results.text import excluded_name
 from wfair._tables.layout import Block
 from wfair._tables.sources import find_sources
-from wfair._text import counted, name_of, printable
+from wfair._text import counted, printable
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 
@@ -87,8 +88,7 @@ def run(args: argparse.Namespace) -> int:
     if moved.n_omitted:
         print(f"Omitted for missing values: {counted(moved.n_omitted, 'row')}.")
     for cell in moved.excluded:
-        label = "" if cell.label is None else f" with label {name_of(cell.label)}"
-        print(f"Left where it was: {name_of(cell.group)}{label} ({counted(cell.count, 'row')}).")
+        print(f"Left where it was: {excluded_name(cell)}.")
     return 0
 
 

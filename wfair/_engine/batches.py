@@ -94,9 +94,15 @@ def audit_batches(
 
     threads = thread_count(options.n_threads)
     solved = Solved(
-        whole.census, options, threads, geometry=whole.geometry, classes=whole.classes, zoom=zoom
+        whole.census,
+        options,
+        threads,
+        geometry=whole.geometry,
+        classes=whole.classes,
+        zoom=zoom,
+        warnings=warnings,
     )
-    return solved.audit(scorer.score_type, warnings)
+    return solved.audit(scorer.score_type)
 
 
 def in_turn(pieces: Callable[[], Iterable[Piece]], n_threads: int | None) -> MapReduce:

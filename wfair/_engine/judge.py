@@ -39,7 +39,9 @@ class Solved:
         classes: tuple[Hashable, ...] = (),
         zoom: Zoom | None = None,
         exact_plan: bool = False,
+        warnings: Sequence[str] = (),
     ) -> None:
+        self._warnings = warnings
         self._census, self._options, self._geometry = census, options, geometry
         self._selection = select(census, options, classes)
         self._strata = solve(
@@ -97,9 +99,10 @@ class Solved:
                 )
         return tuple(cells)
 
-    def _shared_fields(self, warnings: list[str]) -> dict[str, object]:
+    def _shared_fields(self, cautions: Sequence[str] = ()) -> dict[str, object]:
         """Raises the warnings, and returns the fields that audits and projections both have."""
         census, geometry = self._census, self._geometry
+        warnings = [*self._warnings, *cautions]
         if census.clipped:
             warnings.insert(
                 0,
@@ -122,7 +125,7 @@ class Solved:
             "direction": geometry.direction,
         }
 
-    def audit(self, score_type: str | None, warnings: Sequence[str] = ()) -> AuditResult:
+    def audit(self, score_type: str | None) -> AuditResult:
         options = self._options
         law = wald_law = null_law(self._samples, "small_sample", options.tolerance)
         if options.calibration != "small_sample":
@@ -167,7 +170,7 @@ class Solved:
             n_resamples=options.n_resamples if options.calibration == "qp" else None,
             seed=options.seed,
             version=__version__,
-            **self._shared_fields([*warnings, *self._cautions(pvalue, wald)]),  # type: ignore[arg-type]
+            **self._shared_fields(self._cautions(pvalue, wald)),  # type: ignore[arg-type]
         )
 
     def _cautions(self, pvalue: float, wald: float) -> list[str]:
@@ -194,7 +197,7 @@ class Solved:
             )
         return cautions
 
-    def project(self, rows: Rows, features: Features | None, warnings: list[str]) -> Projection:
+    def project(self, rows: Rows, features: Features | None) -> Projection:
         plans = {key: fit.plan for stratum in self._strata for key, fit in stratum.fits.items()}
         index, weight, logit, score, shift, cell = rows.project(plans, self._weight)
         direction = np.array(self._geometry.direction)
@@ -207,7 +210,7 @@ class Solved:
             cell=cell,
             cost=self._in_space(self._statistic / self._size),
             _features=None if features is None else features.mover(index, shift, direction),
-            **self._shared_fields(warnings),  # type: ignore[arg-type]
+            **self._shared_fields(),  # type: ignore[arg-type]
         )
 
 

@@ -19,11 +19,10 @@ def _solve(
     options: Options,
     exact_plan: bool,
     review: Review | None = None,
-) -> tuple[Solved, Rows, list[str]]:
+) -> tuple[Solved, Rows]:
     threads = thread_count(options.n_threads)
     rows = Rows(scored.scores, subjects, options.nan_policy, threads)
     census = rows.scan(binned=options.solver == "auto" and rows.size >= BINNED_FROM)
-    warnings = review(census) if review else []
     solved = Solved(
         census,
         options,
@@ -32,8 +31,9 @@ def _solve(
         classes=scored.classes,
         zoom=rows.zoom,
         exact_plan=exact_plan,
+        warnings=review(census) if review else (),
     )
-    return solved, rows, warnings
+    return solved, rows
 
 
 def audit(
@@ -45,5 +45,5 @@ def audit(
 def project(
     scored: Scored, subjects: Subjects, options: Options, review: Review | None = None
 ) -> Projection:
-    solved, rows, warnings = _solve(scored, subjects, options, True, review)
-    return solved.project(rows, scored.features, warnings)
+    solved, rows = _solve(scored, subjects, options, exact_plan=True, review=review)
+    return solved.project(rows, scored.features)

@@ -22,3 +22,7 @@ class RowError(ValueError):
 def missing_values(argument: str, count: int, first: int) -> RowError:
     mend = "fill them in, or pass nan_policy='omit' to drop those rows"
     return RowError(argument, MISSING, count, first, mend)
+
+
+def infinite_values(argument: str, count: int, first: int) -> RowError:
+    return RowError(argument, "infinite values", count, first, "clip them or drop those rows")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wfair._inputs.faults import RowError, missing_values
+from wfair._inputs.faults import infinite_values, missing_values
 from wfair._inputs.features import Features
 from wfair._inputs.fitted import Fitted, is_logistic
 from wfair._inputs.from_sklearn import read_estimator
@@ -133,8 +133,7 @@ def _stand_ins(
     """X with a complete row in place of each incomplete one, and which rows those are."""
     checked = X if X.frame is None else X.matched(used)
     if (infinite := checked.rows_with(np.isinf)).any():
-        count, first = int(infinite.sum()), int(infinite.argmax())
-        raise RowError("X", "infinite values", count, first, "clip them or drop those rows")
+        raise infinite_values("X", int(infinite.sum()), int(infinite.argmax()))
     blank = checked.rows_with(np.isnan)
     if not blank.any():
         return X, None

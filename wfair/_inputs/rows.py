@@ -10,7 +10,7 @@ from wfair import _core
 from wfair._inputs import containers
 from wfair._inputs.census import Bins, Census, Key, Tally, rescaled
 from wfair._inputs.containers import Array
-from wfair._inputs.faults import RowError, missing_values
+from wfair._inputs.faults import RowError, infinite_values, missing_values
 from wfair._inputs.keys import group_keys, label_keys, refuse_many_groups
 from wfair._inputs.scores import Scores
 from wfair._text import counted
@@ -153,7 +153,7 @@ class Rows:
             mend = "pass probabilities, or say score_type='logit' if these are logits"
             raise RowError(argument, "values outside [0, 1]", *invalid, mend)
         if invalid[0]:
-            raise RowError(argument, "infinite values", *invalid, "clip them or drop those rows")
+            raise infinite_values(argument, *invalid)
         if overflow[0]:
             raise RowError(
                 argument, "values whose logit overflows", *overflow, "rescale the features"

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from wfair._results.records import ExcludedCell
 from wfair._text import counted, listing, name_of, printable
 
 if TYPE_CHECKING:
@@ -75,18 +76,18 @@ def size_of_gap(result: AuditResult) -> str:
     )
 
 
+def excluded_name(cell: ExcludedCell) -> str:
+    label = "" if cell.label is None else f" with label {name_of(cell.label)}"
+    return f"{name_of(cell.group)}{label} ({counted(cell.count, 'row')})"
+
+
 def notes(result: AuditResult) -> list[str]:
     """What a reader must know beyond the numbers, apart from the warnings."""
     lines = []
     if result.n_omitted:
         lines.append(f"Omitted for missing values: {counted(result.n_omitted, 'row')}.")
     if result.excluded:
-        cells = listing(
-            name_of(cell.group)
-            + ("" if cell.label is None else f" with label {name_of(cell.label)}")
-            + f" ({counted(cell.count, 'row')})"
-            for cell in result.excluded
-        )
+        cells = listing(map(excluded_name, result.excluded))
         lines.append(f"Left out, with fewer than {result.min_cell_size} rows: {cells}.")
     return lines + qualifications(result)
 

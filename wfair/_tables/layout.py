@@ -81,6 +81,9 @@ class Layout:
         self._header, self._folded = header, [fold(cell) for cell in header]
         self.places = {name: find(name) for name in request.columns}
         self.needed = sorted({place for places in self.places.values() for place in places})
+        # A row may leave off unnamed columns at the end, unless they are needed.
+        named_places = [k for k, name in enumerate(self._folded) if name]
+        self._fewest_cells = 1 + max([*named_places, *self.needed])
 
     def _by_name(self, name: str) -> list[int]:
         exact = [k for k, cell in enumerate(self._header) if cell.strip() == name.strip()]
@@ -128,11 +131,7 @@ class Layout:
         """A block from rows that have been split into cells, less the blank ones."""
         rows = [(line, cells) for line, cells in records if not is_blank(cells)]
         for line, cells in rows:
-            if (
-                len(cells) <= self.needed[-1]
-                or len(cells) < self._named
-                or not is_blank(cells[self.width :])
-            ):
+            if len(cells) < self._fewest_cells or not is_blank(cells[self.width :]):
                 raise ValueError(
                     f"{self.file}, {unit} {line} has {len(cells)} cells where {self.width} are "
                     f"expected: {printable(' | '.join(cells))[:80]}; look for a stray separator "
@@ -140,11 +139,6 @@ class Layout:
                 )
         read = [pl.Series([cells[k] for _, cells in rows], dtype=pl.String) for k in self.needed]
         return self.block(read, [line for line, _ in rows], unit)
-
-    @property
-    def _named(self) -> int:
-        """The width without the unnamed columns at the end, which a row may leave off."""
-        return next((k + 1 for k in reversed(range(self.width)) if self._folded[k]), 0)
 
 
 def first_records(records: Iterator[Record]) -> list[Record]:
