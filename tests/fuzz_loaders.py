@@ -16,7 +16,7 @@ import atheris
 with atheris.instrument_imports(include=["wfair"], enable_loader_override=False):
     from wfair import AuditResult, AuditWarning, Logistic, ScoreSummary
     from wfair._cli.model_file import read_model
-    from wfair._summary_file import seal
+    from wfair._engine.saved import seal
 
 FIXTURES = Path(__file__).parent / "fixtures"
 ODD_VALUES = [

@@ -36,25 +36,21 @@ def test_case(case, solver, calibration, simd, always_bin):
         **options,
     )
     expected = case[calibration]
-    if (case["name"], calibration) == ("far", "small_sample"):
-        theta, df, pvalue = small_sample_law(far_cells(case))  # see the next test
-        expected = {"theta": [theta], "df": df, "pvalue": pvalue(case["statistic"])}
     assert result.statistic == close(case["statistic"])
     assert result.theta == close(expected["theta"])
     assert result.df == (close(expected["df"]) if "df" in expected else None)
     assert result.pvalue == close(expected["pvalue"], 1e-6)
 
 
-def test_the_stored_law_of_the_far_case_lost_one_cells_variance():
-    """Scores near +60 round to 1, so the stored θ has only the other cell's variance on top."""
+def test_a_cell_whose_scores_round_to_1_keeps_its_variance():
     case = next(case for case in CASES if case["name"] == "far")
     low, high = far_cells(case)
     assert (1 / (1 + np.exp(-high)) == 1).all()
-    softness = sum(np.mean(np.exp(-2 * abs(z))) / len(z) for z in (low, high))
-    variances = [np.var(np.exp(-abs(z)), ddof=1) / len(z) for z in (low, high)]
-    assert case["small_sample"]["theta"] == close([variances[0] / softness])
-    assert case["small_sample"]["df"] == len(low) - 1
-    assert small_sample_law([low, high])[0] == close(sum(variances) / softness)
+    theta, df, pvalue = small_sample_law([low, high])
+    options = {"criterion": "equal_opportunity", "calibration": "small_sample"}
+    result = audit(case["y_true"], case["logit"], case["group"], **options)
+    assert (*result.theta, result.df) == close((theta, df))
+    assert result.pvalue == close(pvalue(result.statistic), 1e-6)
 
 
 def test_compas_reference_audit(real_data):

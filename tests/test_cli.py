@@ -15,7 +15,7 @@ from scipy.special import expit
 from support import close, features, run_python
 
 import wfair
-from wfair._cli import job, main
+from wfair._cli import main, reading
 
 X, Y, GROUP = features()
 NAMES = np.array(["=1+1", "b\x1b[2J"])[GROUP]
@@ -159,7 +159,7 @@ run()"""
 
 
 def test_progress_shows_on_a_terminal_only(run, monkeypatch):
-    monkeypatch.setattr(job, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(reading, "_QUIET_SECONDS", 0)
     command = f"audit in.csv {COLUMNS} --score p"
     assert run(command)[2] == ""
     screen, terminal = pty.openpty()

@@ -15,7 +15,7 @@ from support import assert_same, audit, close, features, project, sample
 
 import wfair
 from wfair._cli import main
-from wfair._engine import batches
+from wfair._engine import scan
 
 # distributed leaves sockets to the garbage collector, above all when a worker is killed.
 pytestmark = pytest.mark.filterwarnings(
@@ -45,7 +45,7 @@ def test_arrays_equal_the_audit_in_memory(client, gap, monkeypatch):
     y, z, group = sample(60_000, groups=3, gap=gap, sd=2)
     weight = 1 + group
     expected = audit(y, z, group, sample_weight=weight, solver="newton")
-    monkeypatch.setattr(batches, "Rows", None)  # rows read in this process would fail
+    monkeypatch.setattr(scan, "_source", None)  # rows read in this process would fail
     lazy = [
         da.from_array(a, chunks)
         for a, chunks in ((y, 7000), (z, 3001), (group, -1), (weight, 9000))
@@ -114,8 +114,8 @@ def test_the_command_line_on_a_cluster(cluster, tmp_path, capsys):
 
 
 def test_a_task_takes_one_thread(monkeypatch):
-    seen, rows = set(), batches.Rows
-    monkeypatch.setattr(batches, "Rows", lambda *given: seen.add(given[-1]) or rows(*given))
+    seen, read = set(), scan.scan
+    monkeypatch.setattr(scan, "scan", lambda *given: seen.add(given[-1]) or read(*given))
     audit(*(da.from_array(a, 100) for a in sample()))
     assert seen == {1}
 

@@ -10,7 +10,7 @@ from support import close, features
 
 from wfair import Logistic, datasets
 from wfair._cli import main
-from wfair._experiments import compas, scenarios
+from wfair._cli.experiments import compas, scenarios
 
 
 def test_the_mixture_has_the_papers_moments():

@@ -14,7 +14,7 @@ from scipy.special import expit
 from support import audit, close, sample
 
 from wfair._cli import main
-from wfair._tables import parquet, text, workbook
+from wfair._cli.tables import parquet, text, workbook
 
 Y, Z, GROUP = sample(160)
 P = expit(Z).round(12)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import assert_proves_itself, audit, project
+from support import assert_proves_itself, audit, close, project
 
 import wfair
 
@@ -63,5 +63,7 @@ def test_extreme_input(data, tolerance, solver):
         return
     assert wfair.AuditResult.from_json(result.to_json()) == result  # so every number is finite
     assert result.reject == (result.pvalue < 0.05) == (result.statistic > result.critical_value)
+    if result.critical_value:
+        assert result._null_law().tail(result.critical_value) == close(0.05, 1e-7)
     assert "nan" not in str(result).split() + result.to_html().replace('"', " ").split()
     assert_proves_itself(moved, None, z, group, weight)

@@ -8,8 +8,8 @@ from scipy.special import expit
 from support import audit, close, sample
 
 import wfair
-from wfair._experiments import extensions, null_law
-from wfair._laws.tails import NullLaw
+from wfair._cli.experiments import extensions, null_law
+from wfair._stats.tails import NullLaw
 
 
 def paired_tail(weights, df, s):
@@ -127,6 +127,21 @@ def test_the_three_verdicts_agree_even_at_the_boundary(criterion, options):
                 )
                 if "rng" not in options and result.critical_value:
                     assert result._null_law().tail(result.critical_value) == close(alpha, 1e-7)
+
+
+@pytest.mark.parametrize("alpha", [0.7, 0.05, 1e-6])
+def test_the_critical_value_is_the_quantile(alpha):
+    data, options = sample(120), {"criterion": "equal_opportunity", "alpha": alpha}
+    result = audit(*data, calibration="small_sample", **options)
+    assert result.critical_value == close(result.theta[0] * stats.f.isf(alpha, 1, result.df))
+    result = audit(*data, calibration="plugin", **options)
+    assert result.critical_value == close(result.theta[0] * stats.chi2.isf(alpha, 1))
+
+
+def test_a_wrong_critical_value_is_not_bent_to_the_verdict(monkeypatch):
+    monkeypatch.setattr(NullLaw, "critical_value", lambda law, alpha: 1e9)
+    with pytest.raises(RuntimeError, match="disagree"):
+        audit(*sample(gap=2))
 
 
 def test_alpha_drives_the_verdict():

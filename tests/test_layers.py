@@ -1,41 +1,73 @@
-"""A layer imports only those below it, and only the binding file knows Python."""
+"""A layer imports only those before it, nothing imports in a circle, and only the bindings know
+Python."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 
+import pytest
 from support import ROOT
 
-LAYERS = [
-    {"_core", "_version"},
-    {"_options", "_config", "_text", "_values", "_files", "_warnings"},
-    {"_laws"},
-    {"_inputs", "_results"},
-    {"_engine"},
-    {"_api", "_summary", "_summary_file", "datasets", "__init__"},
-    {"_cli", "_tables", "_report", "_plots", "_figures", "_experiments", "_dask", "__main__"},
+PYTHON_LAYERS = [
+    ["_core", "_version"],
+    ["_base"],
+    ["_stats"],
+    ["_inputs"],
+    ["_results"],
+    ["_engine"],
+    ["_api", "_summary", "datasets"],
+    ["__init__"],
+    ["_cli"],
+    ["__main__"],
 ]
-DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-LAZY = {("_results", "_plots"), ("_results", "_report"), ("_api", "_dask")}
+CPP_LAYERS = [["util"], ["kernels"], ["cells"], ["solve"], ["scan"], ["laws"], ["bindings"]]
 
 
-def imported(node):
-    if isinstance(node, ast.ImportFrom):
-        return [f"{node.module}.{alias.name}" for alias in node.names]
-    return [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+def python_imports():
+    """Each module's imports, wherever in the file they stand."""
+    files = {
+        "/".join(file.relative_to(ROOT / "wfair").with_suffix("").parts): file
+        for file in (ROOT / "wfair").rglob("*.py")
+    }
 
+    def module(dotted):
+        path = dotted.split(".")[1:]
+        options = ["/".join(path), "/".join(path[:-1]), "/".join([*path[:-1], "__init__"])]
+        return next(name for name in options if name in files or name == "_core")
 
-def test_imports_point_downwards():
-    upward = set()
-    for file in (ROOT / "wfair").rglob("*.py"):
-        source = file.relative_to(ROOT / "wfair").parts[0].removesuffix(".py")
+    graph = {name: set() for name in files}
+    for name, file in files.items():
         for node in ast.walk(ast.parse(file.read_text())):
-            for name in imported(node):
-                package, target, *_ = [*name.split("."), "__init__"]
-                if package == "wfair" and DEPTH.get(target, DEPTH["__init__"]) > DEPTH[source]:
-                    assert node.col_offset > 0, f"{file} imports {name} eagerly"
-                    upward.add((source, target))
-    assert upward == LAZY
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{name} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                dotted = [prefix + alias.name for alias in node.names]
+                graph[name] |= {module(d) for d in dotted if d.split(".")[0] == "wfair"}
+    return graph
 
 
-def test_only_the_binding_file_knows_python():
+def cpp_includes():
+    """A header and its source count as one."""
+    graph = {}
+    for file in (ROOT / "csrc").rglob("*.?pp"):
+        name = file.relative_to(ROOT / "csrc").with_suffix("").as_posix()
+        included = re.findall(r'#include "(.*)\.hpp"', file.read_text())
+        graph.setdefault(name, set()).update(set(included) - {name})
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("read", "layers"), [(python_imports, PYTHON_LAYERS), (cpp_includes, CPP_LAYERS)]
+)
+def test_imports_point_one_way(read, layers):
+    graph = read()
+    depth = {name: k for k, names in enumerate(layers) for name in names}
+    edges = [(source, target) for source, targets in graph.items() for target in targets]
+    assert len(edges) > 30
+    assert not [(a, b) for a, b in edges if depth[b.split("/")[0]] > depth[a.split("/")[0]]]
+    TopologicalSorter(graph).prepare()  # raises on a circle
+
+
+def test_only_the_bindings_know_python():
     files = [file for file in (ROOT / "csrc").rglob("*.?pp") if "pybind11" in file.read_text()]
-    assert [file.name for file in files] == ["bindings.cpp"]
+    assert {file.parent.name for file in files} == {"bindings"}

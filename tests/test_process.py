@@ -10,7 +10,8 @@ import pytest
 from support import audit, run_python, sample
 
 import wfair
-from wfair import _config, _core
+from wfair import _core
+from wfair._base import config as _config
 
 SETUP = f"""
 import os, sys, warnings
@@ -86,7 +87,7 @@ def test_beside_scikit_learn(first):
         ("", 1000, False),
         ("import threadpoolctl; threadpoolctl.threadpool_limits(1)", 100_000, False),
         ("os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])", 100_000, False),
-        ("wfair._config.cpu_quota = lambda: 1", 100_000, False),
+        ("wfair._base.config.cpu_quota = lambda: 1", 100_000, False),
         ("OMP_NUM_THREADS", 100_000, False),
     ],
 )

@@ -66,9 +66,12 @@ def test_swapping_mirroring_and_shuffling_change_nothing(shape, solver):
 @pytest.mark.parametrize("solver", ["newton", "grid", "auto"])
 def test_one_and_two_threads_agree(solver, gap):
     data = sample(40_000, gap=gap)
-    assert_same(
-        audit(*data, solver=solver, n_threads=2), audit(*data, solver=solver, n_threads=1), 1e-11
-    )
+    two, one = (audit(*data, solver=solver, n_threads=threads) for threads in (2, 1))
+    if solver == "auto":  # each thread has bins of its own
+        assert_same(two, one, 1e-11)
+        assert two == audit(*data, n_threads=2)
+    else:
+        assert two == one
 
 
 def test_the_bracket_grows_past_five():

@@ -10,7 +10,7 @@ from support import FIXTURES, assert_same, audit, close, sample
 
 import wfair
 from wfair import ScoreSummary
-from wfair._inputs.census import LOW, MEAN, SQUARED_WEIGHT, VARIANCE, WEIGHT
+from wfair._engine.saved import LOW, MEAN, SQUARED_WEIGHT, VARIANCE, WEIGHT, seal
 
 
 def summarise(y, z, group, weight=None, batches=7, **options):
@@ -182,9 +182,11 @@ def test_bad_files(damage, message, tmp_path):
     ],
 )
 def test_impossible_bins_under_a_valid_checksum(column, value, tmp_path):
-    summary = ScoreSummary.load(FIXTURES / "summary-v1.wfair")
-    next(iter(summary._census.cells.values())).contents[0, column] = value
-    summary.save(tmp_path / "s")
+    stored = (FIXTURES / "summary-v1.wfair").read_bytes()
+    start = 32 + int.from_bytes(stored[16:24], "little")
+    bins = np.frombuffer(stored[start:]).copy()
+    bins[column] = value
+    (tmp_path / "s").write_bytes(seal(stored[32:start], bins.tobytes()))
     with pytest.raises(ValueError, match="damaged"):
         ScoreSummary.load(tmp_path / "s")
 
@@ -195,6 +197,6 @@ def test_bins_that_arrive_unaligned():
     data = pickle.dumps(summary, protocol=5, buffer_callback=buffers.append)
     shifted = [memoryview(b"\0" + bytes(buffer.raw()))[1:] for buffer in buffers]
     arrived = pickle.loads(data, buffers=shifted)
-    assert not next(iter(arrived._census.cells.values())).contents.flags.aligned
+    assert not np.frombuffer(shifted[0]).flags.aligned
     assert arrived.audit() == summary.audit()
     assert arrived.merge(summary).n_samples == 800

@@ -7,9 +7,9 @@ Start with `audit_scores` or `audit_model`.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wfair._config import show_config
+from wfair._base.config import show_config
+from wfair._base.warnings import AuditWarning
 from wfair._version import __version__
-from wfair._warnings import AuditWarning
 
 if TYPE_CHECKING:
     from wfair import datasets

@@ -1,18 +1,23 @@
 """The public functions."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
-from wfair._engine import memory
-from wfair._engine.batches import Batch
+from wfair._base.options import Options, check_score_type
+from wfair._engine.audit import audit, project
+from wfair._engine.dask import on_collections
 from wfair._inputs.containers import holds_dask
+from wfair._inputs.estimators import read_model
 from wfair._inputs.features import Features
 from wfair._inputs.geometry import as_features
-from wfair._inputs.models import Scorer, apply_model
-from wfair._inputs.rows import Subjects
-from wfair._options import Options, check_score_type
+from wfair._inputs.model import Model
+from wfair._inputs.rows import Rows
+from wfair._inputs.scores import read_scores
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
+
+Read = partial[Model]
 
 
 def audit_scores(
@@ -92,9 +97,21 @@ def audit_scores(
     ... ).reject
     False
     """
-    options = _options(locals())
-    batch = Batch(y_true, y_score, sensitive_features, sample_weight)
-    return _audit(batch, Scorer(check_score_type(score_type)), options)
+    options = Options(
+        criterion=criterion,
+        alpha=alpha,
+        calibration=calibration,
+        solver=solver,
+        pos_label=pos_label,
+        tolerance=tolerance,
+        nan_policy=nan_policy,
+        min_cell_size=min_cell_size,
+        n_resamples=n_resamples,
+        rng=rng,
+        n_threads=n_threads,
+    )
+    read = partial(read_scores, check_score_type(score_type))
+    return _audit(options, read, y_score, y_true, sensitive_features, sample_weight)
 
 
 def audit_model(
@@ -149,9 +166,21 @@ def audit_model(
     >>> result.reject, result.space, round(result.distance, 2)
     (True, 'features', 0.27)
     """
-    options = _options(locals())
-    batch = Batch(y_true, X, sensitive_features, sample_weight)
-    return _audit(batch, Scorer(None, model, norm, frozen), options)
+    options = Options(
+        criterion=criterion,
+        alpha=alpha,
+        calibration=calibration,
+        solver=solver,
+        pos_label=pos_label,
+        tolerance=tolerance,
+        nan_policy=nan_policy,
+        min_cell_size=min_cell_size,
+        n_resamples=n_resamples,
+        rng=rng,
+        n_threads=n_threads,
+    )
+    read = partial(read_model, model, norm, as_features(frozen))
+    return _audit(options, read, X, y_true, sensitive_features, sample_weight)
 
 
 def audit_models(
@@ -190,25 +219,34 @@ def audit_models(
     >>> results[0].distance < results[1].distance < results[2].distance
     True
     """
-    options = _options(locals())
+    options = Options(
+        criterion=criterion,
+        alpha=alpha,
+        calibration=calibration,
+        solver=solver,
+        pos_label=pos_label,
+        tolerance=tolerance,
+        nan_policy=nan_policy,
+        min_cell_size=min_cell_size,
+        n_resamples=n_resamples,
+        rng=rng,
+        n_threads=n_threads,
+    )
     if not isinstance(models, Iterable) or isinstance(models, Mapping) or hasattr(models, "fit"):
         raise TypeError(
             f"models must be a list of models, not a {type(models).__name__}; for one model, "
             "use audit_model"
         )
     frozen = as_features(frozen)
-    batch = Batch(y_true, X, sensitive_features, sample_weight)
-    if holds_dask(batch):
-        return [_audit(batch, Scorer(None, model, norm, frozen), options) for model in models]
-    features = Features(X)
-    source = "X", X, features.size
-    subjects = Subjects(
-        source, y_true, sensitive_features, sample_weight, uses_labels=options.uses_labels
-    )
-    return [
-        memory.audit(apply_model(model, features, options, norm, frozen), subjects, options, None)
-        for model in models
-    ]
+    reads = [partial(read_model, model, norm, frozen) for model in models]
+    if not reads or holds_dask((X, y_true, sensitive_features, sample_weight)):
+        return [_audit(options, r, X, y_true, sensitive_features, sample_weight) for r in reads]
+    rows = _rows(options, reads[0], X, y_true, sensitive_features, sample_weight)
+    results, features = [audit(rows, options)], Features(X)
+    for read in reads[1:]:
+        rows.model = read(features, options)
+        results.append(audit(rows, options))
+    return results
 
 
 def project_scores(
@@ -242,9 +280,18 @@ def project_scores(
     >>> abs(first.moved_mean_score - second.moved_mean_score) < 1e-9
     True
     """
-    options = _options(locals())
-    batch = Batch(y_true, y_score, sensitive_features, sample_weight)
-    return _project(batch, Scorer(check_score_type(score_type)), options)
+    options = Options(
+        criterion=criterion,
+        alpha=alpha,
+        solver=solver,
+        pos_label=pos_label,
+        tolerance=tolerance,
+        nan_policy=nan_policy,
+        min_cell_size=min_cell_size,
+        n_threads=n_threads,
+    )
+    read = partial(read_scores, check_score_type(score_type))
+    return _project(options, read, y_score, y_true, sensitive_features, sample_weight)
 
 
 def project_model(
@@ -279,26 +326,37 @@ def project_model(
     >>> (moved.X != X[moved.index]).any(axis=0).tolist()
     [False, True]
     """
-    options = _options(locals())
-    batch = Batch(y_true, X, sensitive_features, sample_weight)
-    return _project(batch, Scorer(None, model, norm, frozen), options)
+    options = Options(
+        criterion=criterion,
+        alpha=alpha,
+        solver=solver,
+        pos_label=pos_label,
+        tolerance=tolerance,
+        nan_policy=nan_policy,
+        min_cell_size=min_cell_size,
+        n_threads=n_threads,
+    )
+    read = partial(read_model, model, norm, as_features(frozen))
+    return _project(options, read, X, y_true, sensitive_features, sample_weight)
 
 
-def _options(arguments: dict[str, Any]) -> Options:
-    return Options(
-        **{name: arguments[name] for name in Options.__match_args__ if name in arguments}
+def _rows(
+    options: Options, read: Read, values: Any, y: Any, groups: Any, weight: Any, **more: Any
+) -> Rows:
+    return Rows(
+        options, read, values, y_true=y, sensitive_features=groups, sample_weight=weight, **more
     )
 
 
-def _audit(batch: Batch, scorer: Scorer, options: Options) -> AuditResult:
-    if holds_dask(batch):
-        from wfair._dask import audit_collections
+def _audit(options: Options, read: Read, *columns: Any) -> AuditResult:
+    if holds_dask(columns):
+        name = "y_score" if read.func is read_scores else "X"
+        batches = on_collections(partial(_rows, options, read), name, columns, options.n_threads)
+        return audit(batches, options)
+    return audit(_rows(options, read, *columns), options)
 
-        return audit_collections(batch, scorer, options)
-    return memory.audit(*scorer.prepare(*batch, options), options, scorer.score_type)
 
-
-def _project(batch: Batch, scorer: Scorer, options: Options) -> Projection:
-    if holds_dask(batch):
+def _project(options: Options, read: Read, *columns: Any) -> Projection:
+    if holds_dask(columns):
         raise TypeError("a projection holds every row in memory; compute the Dask inputs first")
-    return memory.project(*scorer.prepare(*batch, options), options)
+    return project(_rows(options, read, *columns), options)

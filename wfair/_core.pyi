@@ -1,70 +1,134 @@
 """The compiled core. The types are described in csrc/."""
 
+import enum
 from collections.abc import Callable, Sequence
-from typing import Any, Final, TypeAlias, TypeVar
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Contents = TypeVar("_Contents")
-_Bins: TypeAlias = NDArray[np.float64]
-_CountAndFirstRow: TypeAlias = tuple[int, int]
-# cells, their contents, faults, rows omitted, probabilities clipped, heaviest weight, crowded
-_Findings: TypeAlias = tuple[
-    list[_CountAndFirstRow], list[_Contents], list[_CountAndFirstRow], int, int, float, bool
-]
-
 OPENMP: Final[bool]
 COMPILER: Final[str]
-CONVEX_LIMIT: Final[float]
 FARTHEST_LOGIT: Final[float]
 MOST_CELLS: Final[int]
 
+def openmp_threads() -> int: ...
+def select_kernels(highest: str) -> None: ...
+def kernel_name() -> str: ...
+
+class CellTable:
+    weighted: Final[bool]
+    weight_exponent: Final[int]
+    rows: Final[list[int]]
+    clipped: Final[list[int]]
+    def __init__(
+        self,
+        *,
+        bins: Sequence[NDArray[np.float64]] = ...,
+        rows: Sequence[int] = ...,
+        weighted: bool = ...,
+        weight_exponent: int = ...,
+    ) -> None: ...
+    def total_weight(self) -> float: ...
+    def stored_bins(self) -> list[NDArray[np.float64]]: ...
+    def add(self, other: CellTable, *, places: Sequence[int]) -> None: ...
+
+class Window:
+    cell: Final[int]
+    low: Final[float]
+    high: Final[float]
+    def __init__(self, cell: int, low: float, high: float) -> None: ...
+
 class OutOfReach(ValueError): ...
+class Plan: ...
 
-class Plan:
-    def __init__(self) -> None: ...
+class Solver(enum.Enum):
+    NEWTON = ...
+    GRID = ...
 
-class Cell:
-    def __init__(self, bins: _Bins, weighted: bool, /) -> None: ...
-    def weight(self) -> float: ...
+class Fit:
+    cost: float
+    first_order: float
+    jumps: bool
+    approximate: bool
+    weight: list[float]
+    squared_weight: list[float]
+    mean: list[float]
+    variance: list[float]
+    slope: list[float]
+    offset: list[float]
+    moved_mean: list[float]
+    mean_shift: list[float]
+    mean_cost: list[float]
+    plans: list[Plan]
+
+def solve(
+    table: CellTable,
+    *,
+    strata: Sequence[Sequence[int]],
+    tolerance: float,
+    solver: Solver,
+    exact_plan: bool,
+    zoom: Callable[[list[Window]], CellTable] | None,
+    threads: int,
+) -> list[Fit]: ...
+
+class ValueKind(enum.Enum):
+    LOGIT = ...
+    PROBABILITY = ...
+    FEATURES = ...
+
+class Fault(enum.Enum):
+    MISSING_VALUE = ...
+    INVALID_VALUE = ...
+    OVERFLOW = ...
+    MISSING_WEIGHT = ...
+    INVALID_WEIGHT = ...
+
+class Occurrence:
+    count: int
+    first: int
+
+class Scan:
+    table: CellTable
+    first_rows: list[int]
+    omitted: int
+    crowded: bool
+    def rows_with(self, fault: Fault) -> Occurrence: ...
 
 class Source:
     def __init__(
         self,
+        *,
         size: int,
-        kind: str,
+        kind: ValueKind,
         values: Sequence[NDArray[Any]],
         coef: NDArray[np.float64] | None,
         intercept: float,
         label: NDArray[Any] | None,
         groups: Sequence[NDArray[Any]],
         weight: NDArray[Any] | None,
-        weight_scale: float,
-        /,
+        weight_exponent: int,
     ) -> None: ...
-    def summarise(self, threads: int, /) -> _Findings[_Bins]: ...
-    def gather(self, threads: int, /) -> _Findings[Cell]: ...
+    def scan(self, *, binned: bool, threads: int) -> Scan: ...
+    def find_cells(self, *, threads: int) -> list[int]: ...
     def zoom(
-        self, rows: Sequence[int], windows: Sequence[tuple[float, float]], threads: int, /
-    ) -> list[_Bins]: ...
+        self, *, first_rows: Sequence[int], windows: Sequence[Window], threads: int
+    ) -> CellTable: ...
     def project(
         self,
-        rows: Sequence[int],
+        *,
+        first_rows: Sequence[int],
         plans: Sequence[Plan],
         tags: Sequence[int],
         total_weight: float,
         threads: int,
-        /,
-    ) -> tuple[int, tuple[NDArray[Any], ...]]: ...
+    ) -> dict[str, Any]: ...
 
-def openmp_threads() -> int: ...
-def select_kernels(highest: str) -> None: ...
-def kernel_name() -> str: ...
-def merge_bins(a: _Bins, b: _Bins, /) -> _Bins: ...
-def solve(
-    cells: Sequence[Cell], tolerance: float, grid: bool, exact_plan: bool, threads: int, /
-) -> tuple[float, float, list[tuple[Any, ...]]]: ...
+class Factors:
+    codes: NDArray[np.int16]
+    values: list[Any]
+
 def factorize(
-    objects: NDArray[np.object_], is_missing: Callable[[Any], bool], most: int, /
-) -> tuple[NDArray[np.int16], list[Any]]: ...
+    objects: NDArray[np.object_], *, is_missing: Callable[[Any], bool], most: int
+) -> Factors: ...

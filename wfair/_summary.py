@@ -2,17 +2,18 @@
 
 import os
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, Self
 
-from wfair import _summary_file
-from wfair._config import thread_count
-from wfair._engine.judge import Solved
-from wfair._inputs.census import Census
+from wfair._base.config import thread_count
+from wfair._base.options import Options, check_label
+from wfair._engine import saved
+from wfair._engine.audit import audit_table
+from wfair._engine.scan import scan
+from wfair._engine.table import CellTable
 from wfair._inputs.containers import holds_dask
-from wfair._inputs.geometry import LOGIT_SPACE
-from wfair._inputs.models import Scorer
 from wfair._inputs.rows import Rows
-from wfair._options import Options, check_score_type
+from wfair._inputs.scores import read_scores
 from wfair._results.audit import AuditResult
 
 
@@ -36,13 +37,18 @@ class ScoreSummary:
     """
 
     def __init__(self, score_type: str = "probability", pos_label: Hashable = None) -> None:
-        self._score_type = check_score_type(score_type)
-        self._pos_label = Options(pos_label=pos_label).pos_label
-        self._census = Census()
+        self._table = saved.empty_table(score_type)
+        self._pos_label = check_label(pos_label)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._pos_label = state["_pos_label"]
+        self._table = state.get("_table") or saved.from_first_pickle(
+            state["_score_type"], state["_census"]
+        )
 
     @property
     def score_type(self) -> str:
-        return self._score_type
+        return str(self._table.model.score_type)
 
     @property
     def pos_label(self) -> Hashable:
@@ -51,7 +57,7 @@ class ScoreSummary:
     @property
     def n_samples(self) -> int:
         """The rows so far, less those omitted or of weight 0."""
-        return self._census.size
+        return self._table.size
 
     def update(
         self,
@@ -69,14 +75,19 @@ class ScoreSummary:
         batches; a batch without any has weights of 1. If ``y_true`` is None, it must always be,
         and the summary answers only demographic parity.
         """
-        batch = y_true, y_score, sensitive_features, sample_weight
-        if holds_dask(batch):
+        if holds_dask((y_true, y_score, sensitive_features, sample_weight)):
             raise TypeError("update takes rows in memory; pass Dask collections to audit_scores")
         criterion = "demographic_parity" if y_true is None else "equalized_odds"
-        options = Options(criterion, nan_policy=nan_policy, n_threads=n_threads)
-        scored, subjects = Scorer(self._score_type).prepare(*batch, options)
-        rows = Rows(scored.scores, subjects, nan_policy, thread_count(options.n_threads))
-        return self._add(rows.scan(binned=True))
+        options = Options(criterion=criterion, nan_policy=nan_policy, n_threads=n_threads)
+        rows = Rows(
+            options,
+            partial(read_scores, self.score_type),
+            y_score,
+            y_true=y_true,
+            sensitive_features=sensitive_features,
+            sample_weight=sample_weight,
+        )
+        return self._add(scan(options, False, rows, thread_count(options.n_threads)))
 
     def merge(self, other: "ScoreSummary") -> Self:
         """Add the rows of ``other`` to this summary, and return it. ``other`` does not change."""
@@ -85,13 +96,13 @@ class ScoreSummary:
         for option in ("score_type", "pos_label"):
             if (mine := getattr(self, option)) != (theirs := getattr(other, option)):
                 raise ValueError(f"cannot merge a summary with {option}={theirs!r} into {mine!r}")
-        return self._add(other._census)
+        return self._add(other._table)
 
-    def _add(self, census: Census) -> Self:
-        merged = self._census.merged(census)
+    def _add(self, table: CellTable) -> Self:
+        merged = self._table.merged(table)
         if len(labels := merged.labels()) == 2 and self._pos_label not in (None, *labels):
             raise ValueError(f"pos_label={self._pos_label!r} is not one of the labels, {labels}")
-        self._census = merged
+        self._table = merged
         return self
 
     def audit(
@@ -121,30 +132,29 @@ class ScoreSummary:
             calibration=calibration,
             pos_label=self._pos_label if pos_label is None else pos_label,
             tolerance=tolerance,
-            nan_policy="omit" if self._census.omitted else "raise",
+            nan_policy="omit" if self._table.omitted else "raise",
             min_cell_size=min_cell_size,
             n_resamples=n_resamples,
             rng=rng,
             n_threads=n_threads,
         )
-        census = self._census if options.uses_labels else self._census.without_labels()
-        solved = Solved(census, options, thread_count(options.n_threads), geometry=LOGIT_SPACE)
-        return solved.audit(self._score_type)
+        return audit_table(
+            self._table if options.uses_labels else self._table.without_labels(), options
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the summary to ``path``, whole or not at all."""
-        _summary_file.write(path, self._score_type, self._pos_label, self._census)
+        saved.write(path, self._pos_label, self._table)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read what `save` wrote, in this release or an earlier one. No code in it is run."""
-        score_type, pos_label, census = _summary_file.read(path)
-        summary = cls(score_type, pos_label)
-        summary._census = census
+        summary = cls()
+        summary._pos_label, summary._table = saved.read(path)
         return summary
 
     def __repr__(self) -> str:
         return (
-            f"ScoreSummary(score_type={self._score_type!r}, pos_label={self._pos_label!r}, "
-            f"n_samples={self.n_samples}, groups={len(self._census.groups())})"
+            f"ScoreSummary(score_type={self.score_type!r}, pos_label={self._pos_label!r}, "
+            f"n_samples={self.n_samples}, groups={len(self._table.groups())})"
         )

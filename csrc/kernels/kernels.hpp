@@ -18,6 +18,11 @@ constexpr std::int32_t kDenseBins = 1 << 15;
 // They are stored in pages of one logit each.
 constexpr std::uint32_t kPageBins = 128, kPages = kDenseBins / kPageBins;
 
+// Logits beyond this are never moved, which keeps costs and moments far from overflow.
+constexpr double kFarthestLogit = 1e60;
+// Scaling never takes a positive weight below this, so no cell can vanish by underflow.
+constexpr double kLightest = 1e-250;
+
 constexpr int kGridPoints = 100;
 // The widest grid, in logits, whose table of exponentials fits single precision.
 constexpr double kWidestTable = 40;

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <memory>
 
-#include "scan/passes.hpp"
+#include "scan/reader.hpp"
 
 namespace wfair {
 namespace {
@@ -45,7 +45,7 @@ std::vector<Run> sort_segment(Reader& reader, Row start, std::size_t length, dou
 
 }  // namespace
 
-Findings gather(const Source& source, const Team& team, std::vector<Cell>& cells) {
+Scan gather(const Source& source, const Team& team) {
   // The segments depend on the size alone, so sums over them do not depend on the threads.
   const std::size_t length = kBlock * std::max<std::size_t>(10, source.size / kBlock / 256);
   const std::size_t segments = (source.size + length - 1) / length;
@@ -63,16 +63,17 @@ Findings gather(const Source& source, const Team& team, std::vector<Cell>& cells
   });
 
   std::vector<std::vector<CellId>> ids;
-  Findings findings = readers.merge(ids);
-  cells.assign(findings.cells.size(), Cell(store));
-  for (std::size_t segment = 0; segment < segments && !findings.crowded; ++segment) {
+  Scan scan = readers.merge(ids);
+  scan.table.binned = false;
+  for (CellTable::Entry& entry : scan.table.cells) entry.kept = Cell(store);
+  for (std::size_t segment = 0; segment < segments && !scan.findings.crowded; ++segment) {
     for (const Run& run : runs[segment]) {
-      const CellId id = ids[read_by[segment]][run.cell];
-      cells[id].add_rows(store.get() + run.start, weight ? weight + run.start : nullptr, run.size);
-      findings.cells[id].count += run.size;
+      CellTable::Entry& entry = scan.table.cells[ids[read_by[segment]][run.cell]];
+      entry.kept.add_rows(store.get() + run.start, weight ? weight + run.start : nullptr, run.size);
+      entry.rows += run.size;
     }
   }
-  return findings;
+  return scan;
 }
 
 }  // namespace wfair

@@ -4,26 +4,29 @@
 #include <cstdint>
 #include <vector>
 
-#include "scan/histogram.hpp"
-#include "solve/cell.hpp"
-#include "solve/stratum.hpp"
+#include "cells/table.hpp"
+#include "scan/source.hpp"
+#include "solve/plan.hpp"
 
 namespace wfair {
 
-// The one-pass summary: bins[k] belongs to findings.cells[k].
-Findings summarise(const Source& source, const Team& team, CellBins& bins);
-
-// The rows themselves, as one atom each: cells[k] belongs to findings.cells[k].
-Findings gather(const Source& source, const Team& team, std::vector<Cell>& cells);
-
-// The logits low ≤ z ≤ high.
-struct Window {
-  double low, high;
+// Cell k of the table was first met at findings.first_rows[k].
+struct Scan {
+  Findings findings;
+  CellTable table;
 };
 
-// For the cell of each of `known_rows`, its window's rows in finer bins.
-CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows,
-              Span<const Window> windows);
+// Checks every row, and keeps each cell as bins or as its rows, one atom each.
+Scan summarise(const Source& source, const Team& team);
+Scan gather(const Source& source, const Team& team);
+
+// Where each cell is first met. It reads no score.
+std::vector<Row> find_cells(const Source& source, const Team& team);
+
+// The rows in each window, in finer bins. A window's cell is a place in `known_rows`, and so is
+// each cell of the result.
+CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,
+               const std::vector<Window>& windows);
 
 // Room for an atom a row, and for a second one if any plan splits.
 struct ProjectedAtoms {
@@ -34,8 +37,8 @@ struct ProjectedAtoms {
 
 // Moves the cell of each of `known_rows` by its plan, and marks its atoms with its tag. Other rows
 // are tagged kWeightless or kOmitted. Returns the number of atoms.
-std::size_t project(const Source& source, const Team& team, Span<const Row> known_rows,
-                    Span<const Plan> plans, Span<const std::int16_t> tags, double total_weight,
-                    const ProjectedAtoms& out);
+std::size_t project(const Source& source, const Team& team, const std::vector<Row>& known_rows,
+                    const std::vector<Plan>& plans, const std::vector<std::int16_t>& tags,
+                    double total_weight, const ProjectedAtoms& out);
 
 }  // namespace wfair

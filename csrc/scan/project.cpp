@@ -1,12 +1,12 @@
 #include <algorithm>
 
-#include "scan/passes.hpp"
+#include "scan/reader.hpp"
 
 namespace wfair {
 
-std::size_t project(const Source& source, const Team& team, Span<const Row> known_rows,
-                    Span<const Plan> plans, Span<const std::int16_t> tags, double total_weight,
-                    const ProjectedAtoms& out) {
+std::size_t project(const Source& source, const Team& team, const std::vector<Row>& known_rows,
+                    const std::vector<Plan>& plans, const std::vector<std::int16_t>& tags,
+                    double total_weight, const ProjectedAtoms& out) {
   // Both tables are indexed by cell, with the rows that have none in front.
   std::vector<Branch> branch_table(kMostCells - kOmitted, Plan{}.branch);
   std::vector<std::int16_t> tag_table(kMostCells - kOmitted, kOmitted);
@@ -14,7 +14,7 @@ std::size_t project(const Source& source, const Team& team, Span<const Row> know
   std::int16_t* const tag = tag_table.data() - kOmitted;
   tag[kWeightless] = kWeightless;
   bool any_split = false;
-  for (std::size_t k = 0; k < plans.size; ++k) {
+  for (std::size_t k = 0; k < plans.size(); ++k) {
     branch[k] = plans[k].branch;
     tag[k] = tags[k];
     any_split = any_split || plans[k].splits();

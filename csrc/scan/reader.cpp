@@ -8,9 +8,6 @@ namespace {
 
 constexpr double kLargest = std::numeric_limits<double>::max();
 constexpr double kLeastPositive = std::numeric_limits<double>::denorm_min();
-// Scaling never takes a positive weight below this, so no cell can vanish by underflow.
-constexpr double kLightest = 1e-250;
-constexpr std::size_t kRowsPerThread = 4096;
 
 // As much of the source's memory as can arrive while a block is being binned.
 std::vector<Stream> find_streams(const Source& source) {
@@ -34,7 +31,7 @@ std::vector<Stream> find_streams(const Source& source) {
 
 }  // namespace
 
-Reader::Reader(const Source& source, Span<const Row> known_rows)
+Reader::Reader(const Source& source, const std::vector<Row>& known_rows)
     : source_(source),
       lowest_(source.kind == ValueKind::kProbability ? 0 : -kLargest),
       highest_(source.kind == ValueKind::kProbability ? 1 : kLargest),
@@ -56,13 +53,14 @@ Block Reader::read_block(Row start, std::size_t n) {
 
   Block block{start, n, values, nullptr, nullptr, cell_, streams_.data(), streams_.size()};
   if (source_.kind == ValueKind::kProbability) {
-    findings_.clipped += kernels().logits(values, n, logit_);
+    if (kernels().logits(values, n, logit_) > 0) count_clipped(values, n);
     block.probability = values;
     block.logit = logit_;
   }
   if (source_.weight) {
-    findings_.heaviest = std::max(findings_.heaviest,
-                                  kernels().rescale(weight_, n, source_.weight_scale, kLightest));
+    findings_.heaviest = std::max(
+        findings_.heaviest,
+        kernels().rescale(weight_, n, std::ldexp(1.0, -source_.weight_exponent), kLightest));
     block.weight = weight_;
   }
   return block;
@@ -105,9 +103,14 @@ void Reader::set_aside(Row start, std::size_t n) {
       cell_[i] = kOmitted;
       value_[i] = probabilities ? 0.5 : 0;
       weight_[i] = 0;
-    } else if (probabilities && weight == 0 && (value == 0 || value == 1)) {
-      --findings_.clipped;  // it is about to be counted, but is no part of the sample
     }
+  }
+}
+
+void Reader::count_clipped(const double* probability, std::size_t n) {
+  clipped_.resize(coder_.first_rows().size());
+  for (std::size_t i = 0; i < n; ++i) {
+    if (cell_[i] >= 0) clipped_[cell_[i]] += (probability[i] == 0) | (probability[i] == 1);
   }
 }
 
@@ -116,37 +119,44 @@ Fault Reader::diagnose(Row row, double value) const {
     return std::isnan(value) ? kMissingValue : kInvalidValue;
   Fault fault = kOverflow;
   for (const Column& column : source_.values) {
-    double feature;
-    kernels().widen(column, row, 1, &feature);
-    if (std::isinf(feature)) return kInvalidValue;
-    if (std::isnan(feature)) fault = kMissingValue;
+    double feature[kBlock];
+    kernels().widen(column, row, 1, feature);
+    if (std::isinf(feature[0])) return kInvalidValue;
+    if (std::isnan(feature[0])) fault = kMissingValue;
   }
   return fault;
 }
 
-Readers::Readers(const Source& source, const Team& team, Span<const Row> known_rows)
+Readers::Readers(const Source& source, const Team& team, const std::vector<Row>& known_rows)
     : source_(source), team_(team.sized(source.size, kRowsPerThread)) {
   for (int thread = 0; thread < team_.threads; ++thread) {
     readers_.push_back(std::make_unique<Reader>(source, known_rows));
   }
 }
 
-Findings Readers::merge(std::vector<std::vector<CellId>>& ids) const {
+Scan Readers::merge(std::vector<std::vector<CellId>>& ids) const {
   Findings all;
   Coder coder(source_);
   for (const auto& reader : readers_) {
     const Findings& own = reader->findings();
     for (int fault = 0; fault < kFaults; ++fault) all.faults[fault].add(own.faults[fault]);
     all.omitted += own.omitted;
-    all.clipped += own.clipped;
     all.heaviest = std::max(all.heaviest, own.heaviest);
     all.crowded = all.crowded || reader->coder().crowded();
     ids.emplace_back();
     for (const Row row : reader->coder().first_rows()) ids.back().push_back(coder.code(row));
   }
   all.crowded = all.crowded || coder.crowded();
-  for (const Row row : coder.first_rows()) all.cells.push_back({0, row});
-  return all;
+  all.first_rows = coder.first_rows();
+  CellTable table{{}, true, source_.weight.has_value(), source_.weight_exponent};
+  table.cells.resize(all.first_rows.size());
+  for (std::size_t thread = 0; thread < readers_.size() && !all.crowded; ++thread) {
+    const std::vector<std::size_t>& clipped = readers_[thread]->clipped();
+    for (std::size_t own = 0; own < clipped.size(); ++own) {
+      table.cells[ids[thread][own]].clipped += clipped[own];
+    }
+  }
+  return {std::move(all), std::move(table)};
 }
 
 }  // namespace wfair

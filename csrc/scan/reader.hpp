@@ -6,17 +6,19 @@
 #include <vector>
 
 #include "scan/coder.hpp"
-#include "util/span.hpp"
+#include "scan/passes.hpp"
 #include "util/team.hpp"
 
 namespace wfair {
+
+constexpr std::size_t kRowsPerThread = 4096;
 
 // One thread's view of a source. Blocks start at multiples of kBlock in every pass, so a row's
 // logit is the same each time that it is read.
 class Reader {
  public:
   // The cells of `known_rows` are numbered first, in that order.
-  Reader(const Source& source, Span<const Row> known_rows);
+  Reader(const Source& source, const std::vector<Row>& known_rows);
 
   // Calls visit(block) over rows [start, start + length), or as many of them as there are.
   template <class Visit>
@@ -29,12 +31,15 @@ class Reader {
 
   const Coder& coder() const { return coder_; }
   const Findings& findings() const { return findings_; }
+  // By cell, as far as the last that has any: the probabilities of exactly 0 or 1.
+  const std::vector<std::size_t>& clipped() const { return clipped_; }
 
  private:
   Block read_block(Row start, std::size_t n);
   const double* read_values(Row start, std::size_t n);
   bool read_weights(Row start, std::size_t n);
   void set_aside(Row start, std::size_t n);
+  void count_clipped(const double* probability, std::size_t n);
   Fault diagnose(Row row, double value) const;
 
   const Source& source_;
@@ -42,6 +47,7 @@ class Reader {
   const std::vector<Stream> streams_;
   Coder coder_;
   Findings findings_;
+  std::vector<std::size_t> clipped_;
   alignas(64) double value_[kBlock], logit_[kBlock], weight_[kBlock];
   CellId cell_[kBlock];
 };
@@ -49,7 +55,7 @@ class Reader {
 // The threads of one pass, and a reader for each.
 class Readers {
  public:
-  Readers(const Source& source, const Team& team, Span<const Row> known_rows = {});
+  Readers(const Source& source, const Team& team, const std::vector<Row>& known_rows = {});
 
   const Team& team() const { return team_; }
   std::size_t size() const { return readers_.size(); }
@@ -64,9 +70,9 @@ class Readers {
     });
   }
 
-  // What all readers found, with the cells' counts left at zero. ids[thread][own id] becomes the
-  // cell's place in the result.
-  Findings merge(std::vector<std::vector<CellId>>& ids) const;
+  // What all readers found, with a table of cells that are still empty. ids[thread][own id]
+  // becomes the cell's place in it.
+  Scan merge(std::vector<std::vector<CellId>>& ids) const;
 
  private:
   const Source& source_;

@@ -7,12 +7,11 @@
 #include <optional>
 #include <vector>
 
-#include "kernels/kernels.hpp"
+#include "cells/table.hpp"
 
 namespace wfair {
 
 using Row = std::size_t;
-using CellId = std::int32_t;
 
 // Rows that belong to no cell.
 constexpr CellId kWeightless = -1;
@@ -35,7 +34,7 @@ struct Source {
   std::vector<Column> label;  // a fixed-width string spans several columns
   std::vector<Column> group;
   std::optional<Column> weight;
-  double weight_scale = 1;
+  int weight_exponent = 0;  // the weights are divided by 2 to this power
 };
 
 enum Fault { kMissingValue, kInvalidValue, kOverflow, kMissingWeight, kInvalidWeight, kFaults };
@@ -53,10 +52,9 @@ struct Occurrence {
 struct Findings {
   std::array<Occurrence, kFaults> faults;
   std::size_t omitted = 0;  // rows with any fault
-  std::size_t clipped = 0;  // probabilities of exactly 0 or 1
   double heaviest = 0;      // the largest weight, before scaling
   bool crowded = false;     // the pass stopped at kMostCells
-  std::vector<Occurrence> cells;
+  std::vector<Row> first_rows;
 };
 
 }  // namespace wfair

@@ -1,7 +1,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "scan/passes.hpp"
+#include "cells/histogram.hpp"
+#include "scan/reader.hpp"
 
 namespace wfair {
 namespace {
@@ -9,7 +10,7 @@ namespace {
 constexpr double kZoomBins = 1024;
 
 template <bool kWeighted>
-Findings summarise_as(const Source& source, const Team& team, CellBins& bins) {
+Scan summarise_as(const Source& source, const Team& team) {
   struct alignas(64) Own : Histogram<kWeighted> {};
   Readers readers(source, team);
   std::vector<Own> histograms(readers.size());
@@ -18,36 +19,35 @@ Findings summarise_as(const Source& source, const Team& team, CellBins& bins) {
     if (!coder.crowded()) histograms[thread].add(block, coder.first_rows().size());
   });
   std::vector<std::vector<CellId>> ids;
-  Findings findings = readers.merge(ids);
-  bins.assign(findings.cells.size(), {});
-  if (findings.crowded) return findings;
+  Scan scan = readers.merge(ids);
+  if (scan.findings.crowded) return scan;
 
   readers.team().run(readers.size(), Schedule::kFixed,
                      [&](std::size_t thread, int) { histograms[thread].drain(); });
   for (std::size_t thread = 0; thread < readers.size(); ++thread) {
     for (std::size_t own = 0; own < ids[thread].size(); ++own) {
-      merge_into(bins[ids[thread][own]], std::move(histograms[thread].bins[own]));
-      findings.cells[ids[thread][own]].count += histograms[thread].counts[own];
+      CellTable::Entry& entry = scan.table.cells[ids[thread][own]];
+      merge_into(entry.bins, std::move(histograms[thread].bins[own]));
+      entry.rows += histograms[thread].counts[own];
     }
   }
-  return findings;
+  return scan;
 }
 
 }  // namespace
 
-Findings summarise(const Source& source, const Team& team, CellBins& bins) {
-  return source.weight ? summarise_as<true>(source, team, bins)
-                       : summarise_as<false>(source, team, bins);
+Scan summarise(const Source& source, const Team& team) {
+  return source.weight ? summarise_as<true>(source, team) : summarise_as<false>(source, team);
 }
 
-CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows,
-              Span<const Window> windows) {
+CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,
+               const std::vector<Window>& windows) {
   struct alignas(64) Own : SparseBins {};
   Readers readers(source, team, known_rows);
   std::vector<Own> found(readers.size());
-  std::vector<Window> padded(kMostCells - kOmitted, Window{1, 0});
+  std::vector<Window> padded(kMostCells - kOmitted, Window{0, 1, 0});
   Window* const of_cell = padded.data() - kOmitted;
-  std::copy(windows.begin(), windows.end(), of_cell);
+  for (const Window& window : windows) of_cell[window.cell] = window;
 
   readers.read_all([&](const Block& block, int thread) {
     // Few rows are inside, and a branch on each bound would be mispredicted.
@@ -66,9 +66,11 @@ CellBins zoom(const Source& source, const Team& team, Span<const Row> known_rows
                         block.weight ? block.weight[i] : 1);
     }
   });
-  CellBins bins(windows.size);
+  CellBins bins(known_rows.size());
   for (SparseBins& own : found) own.drain(bins);
-  return bins;
+  CellTable table{{}, true, source.weight.has_value(), source.weight_exponent};
+  for (auto& own : bins) table.cells.push_back({0, 0, std::move(own), {}});
+  return table;
 }
 
 }  // namespace wfair

@@ -5,14 +5,13 @@
 
 #include "solve/response.hpp"
 #include "solve/springs.hpp"
-#include "solve/stratum.hpp"
 
 namespace wfair {
 
 // A stratum whose means are further apart than the tolerance. Positions on the scale of scores
 // are offsets from the mean of the `reference` cell.
 struct Dual {
-  const std::vector<const Cell*>& cells;
+  const std::vector<Cell>& cells;
   const Team& team;
   Moments reference;
   double tolerance, lowest, highest;

@@ -31,7 +31,7 @@ Probe probe(const Dual& dual, const std::vector<CellSolution>& cells, double gam
     if (c > 0) {
       move.plan.branch = convex_branch(sign, c);
       move.means =
-          per_weight(dual.cells[g]->move(make_grid(sign, c), dual.team), cell.moments.weight);
+          per_weight(dual.cells[g].move(make_grid(sign, c), dual.team), cell.moments.weight);
     }
     const Target target = dual.target(cell, sign > 0 ? edge + dual.tolerance : edge);
     result.value += cell.share * move.value(target);

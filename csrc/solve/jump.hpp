@@ -9,8 +9,6 @@ namespace wfair {
 constexpr double kConvexLimit = 20.784609690826528;
 // Where the jump opens as the multiplier passes that limit: acosh 2 + √3.
 constexpr double kFirstJump = 3.049008704493694;
-// Logits beyond this are never moved, which keeps costs and moments far from overflow.
-constexpr double kFarthestLogit = 1e60;
 constexpr double kLargestMultiplier = kFarthestLogit * kFarthestLogit;
 
 double sigmoid(double x);

@@ -125,7 +125,7 @@ Trial search_edge(const Dual& dual, std::vector<Response>& responses,
 double solve_newton(const Dual& dual, bool exact_plan, std::vector<CellSolution>& cells) {
   std::vector<Response> responses;
   for (std::size_t g = 0; g < cells.size(); ++g) {
-    responses.emplace_back(*dual.cells[g], cells[g].moments, dual.team);
+    responses.emplace_back(dual.cells[g], cells[g].moments, dual.team);
   }
   double edge = 0;
   if (const auto cost = solve_smooth(dual, exact_plan, responses, cells, edge)) return *cost;

@@ -9,7 +9,7 @@
 #include <cmath>
 #include <vector>
 
-#include "solve/stratum.hpp"
+#include "solve/plan.hpp"
 
 namespace wfair {
 

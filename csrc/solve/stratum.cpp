@@ -11,14 +11,13 @@ namespace {
 constexpr double kLeastGap = 1e-120;
 
 // Fills in the cells as they are before any move, and returns the one that is hardest to move.
-Moments describe(const std::vector<const Cell*>& cells, const Team& team, Solution& solution) {
-  double weight = 0;
-  for (const Cell* cell : cells) {
-    const Moments moments = cell->moments(team);
+Moments describe(const std::vector<Cell>& cells, const Team& team, Solution& solution) {
+  for (const Cell& cell : cells) {
+    const Moments moments = cell.moments(team);
     solution.cells.push_back({moments, 0, 0, {}, moments.mean});
-    weight += moments.weight;
+    solution.weight += moments.weight;
   }
-  for (CellSolution& cell : solution.cells) cell.share = cell.moments.weight / weight;
+  for (CellSolution& cell : solution.cells) cell.share = cell.moments.weight / solution.weight;
   const Moments stiffest =
       std::max_element(solution.cells.begin(), solution.cells.end(), [](auto& a, auto& b) {
         return a.share / a.moments.slope < b.share / b.moments.slope;
@@ -32,8 +31,15 @@ Moments describe(const std::vector<const Cell*>& cells, const Team& team, Soluti
 
 }  // namespace
 
-Solution solve(const std::vector<const Cell*>& cells, const Request& request, const Team& team) {
-  if (cells.size() < 2 || (request.grid && cells.size() != 2)) {
+bool Solution::jumps() const {
+  return std::any_of(cells.begin(), cells.end(), [](const CellSolution& cell) {
+    return 2 * cell.plan.branch.half > kConvexLimit;
+  });
+}
+
+Solution solve(const std::vector<Cell>& cells, const Request& request, const Team& team) {
+  const bool grid = request.solver == Solver::kGrid;
+  if (cells.size() < 2 || (grid && cells.size() != 2)) {
     throw std::invalid_argument("wrong number of cells for this solver");
   }
   Solution solution;
@@ -58,11 +64,11 @@ Solution solve(const std::vector<const Cell*>& cells, const Request& request, co
 
   // Golden section prices the projection, but cannot place its multiplier to rounding or split an
   // atom. Where the moves themselves are wanted, they come from the exact solver.
-  const double golden_cost = request.grid ? solve_golden(dual, solution.cells) : 0;
-  if (!request.grid || request.exact_plan) {
+  const double golden_cost = grid ? solve_golden(dual, solution.cells) : 0;
+  if (!grid || request.exact_plan) {
     solution.cost = solve_newton(dual, request.exact_plan, solution.cells);
   }
-  if (request.grid) solution.cost = golden_cost;
+  if (grid) solution.cost = golden_cost;
   if (!(solution.cost >= 0)) throw NotConverged("the cost");
   return solution;
 }

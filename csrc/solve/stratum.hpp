@@ -2,56 +2,31 @@
 // interval of width `tolerance`.
 #pragma once
 
-#include <stdexcept>
-#include <string>
 #include <vector>
 
-#include "solve/cell.hpp"
-#include "solve/jump.hpp"
+#include "solve/plan.hpp"
 
 namespace wfair {
 
-// The projection would have to move a logit beyond kFarthestLogit, or its cost is lost in rounding.
-struct OutOfReach : std::domain_error {
-  OutOfReach() : std::domain_error("the projection is out of reach") {}
-};
-
-struct NotConverged : std::runtime_error {
-  explicit NotConverged(const std::string& part)
-      : std::runtime_error("wfair's solver did not converge (" + part + ")") {}
-};
-
-// How one cell's atoms move. Those at branch.tie, if any, send `far_share` of their mass across
-// the jump and keep `near_share`.
-struct Plan {
-  Branch branch = convex_branch(1, 0);
-  Jump jump;
-  double far_share = 0, near_share = 1;
-
-  double multiplier() const { return 2 * branch.sign * branch.half; }
-  bool splits() const { return far_share > 0 && near_share > 0; }
-};
-
-struct CellSolution {
-  Moments moments;
-  double share;   // of the stratum's weight
-  double offset;  // the mean score, less that of the cell which is hardest to move
-  Plan plan;
-  double moved_mean, mean_shift = 0, cost = 0;
-};
-
 struct Solution {
-  double cost = 0;         // the mean of δ² over the stratum
-  double first_order = 0;  // the same if the scores were linear in the logits
+  double weight = 0;
+  double cost = 0;           // the mean of δ² over the stratum
+  double first_order = 0;    // the same if the scores were linear in the logits
+  bool approximate = false;  // the bins were too coarse
   std::vector<CellSolution> cells;
+
+  // Whether some cell's multiplier is past the convex range.
+  bool jumps() const;
 };
+
+enum class Solver { kNewton, kGrid };  // the second is the paper's, for two cells
 
 struct Request {
   double tolerance;
-  bool grid;        // the paper's solver, for two cells
+  Solver solver;
   bool exact_plan;  // the plans must close the gap to rounding, not just price it
 };
 
-Solution solve(const std::vector<const Cell*>& cells, const Request& request, const Team& team);
+Solution solve(const std::vector<Cell>& cells, const Request& request, const Team& team);
 
 }  // namespace wfair

@@ -6,9 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from wfair._base.warnings import AuditWarning, MissingExtraError, require
 from wfair._cli.arguments import make_parser
 from wfair._cli.messages import in_flags, say
-from wfair._warnings import AuditWarning, MissingExtraError, require
 
 BAD_INPUT, INTERNAL_ERROR = 2, 3
 

@@ -4,7 +4,7 @@ import argparse
 import io
 from typing import Any, NoReturn
 
-from wfair._text import printable
+from wfair._base.text import printable
 from wfair._version import __version__
 
 _CRITERIA = ["equal-opportunity", "equalized-odds", "predictive-equality", "demographic-parity"]

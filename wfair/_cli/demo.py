@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 import wfair
-from wfair._files import atomic_write
+from wfair._base.files import atomic_write
 
 _MODELS = {
     "A fair model, which uses only the feature that says nothing about the group": [0.0, 1.0],

@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Iterable
 
-from wfair._text import printable
+from wfair._base.text import printable
 
 # The library's messages name its arguments; here they are options.
 _FLAGS = {

@@ -1,7 +1,7 @@
 """MODEL.json: the numbers of a logistic model. It is only ever parsed as JSON."""
 
-from wfair._text import listing, quoted
-from wfair._values import MALFORMED, explain, number, parse_object
+from wfair._base.text import listing, quoted
+from wfair._base.values import MALFORMED, explain, number, parse_object
 
 LARGEST = 2**24  # bytes
 _EXAMPLE = '{"intercept": 0.5, "coef": {"age": -0.045}}'

@@ -10,17 +10,16 @@ from itertools import accumulate
 
 import polars as pl
 
-from wfair._cli import pieces
-from wfair._cli.job import Job, check_output, make_job, reading
+from wfair._base.files import atomic_write
+from wfair._base.text import counted, printable
 from wfair._cli.messages import warn
-from wfair._engine import memory
-from wfair._files import atomic_write
-from wfair._inputs.faults import RowError
+from wfair._cli.reading import Roles, check_output, find_roles, reading
+from wfair._cli.rows import make_options, review_groups, to_rows
+from wfair._cli.tables.layout import Block
+from wfair._cli.tables.sources import find_sources
+from wfair._engine.audit import project
 from wfair._results.projection import Projection
 from wfair._results.text import excluded_name
-from wfair._tables.layout import Block
-from wfair._tables.sources import find_sources
-from wfair._text import counted, printable
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
 
@@ -56,26 +55,19 @@ def _join(blocks: list[Block]) -> Block:
 
 
 def run(args: argparse.Namespace) -> int:
-    job = make_job(args)
+    roles = find_roles(args)
     ending = next((end for end in _SEPARATORS if args.output.lower().endswith(end)), None)
     with ExitStack() as cleanup:
         sources, skipped = find_sources(args.files, cleanup)
         check_output(args.output, [*args.files, *(source.path for source in sources), args.model])
         if ending is None:
             raise ValueError(f"--output must end in .csv, .tsv or .parquet, unlike {args.output}")
-        options = pieces.make_options(job, args)
-        block = _join(list(cleanup.enter_context(reading(sources, job.request))))
-    piece = pieces.to_piece(job, block)
-    try:
-        moved = memory.project(
-            *pieces.make_scorer(job, args).prepare(*piece.batch, options),
-            options,
-            lambda census: [*skipped, *sorted(block.warnings), *pieces.review_groups(job, census)],
-        )
-    except RowError as error:
-        raise piece.explain(error) from None
+        options = make_options(roles, args)
+        block = _join(list(cleanup.enter_context(reading(sources, roles.request))))
+    rows = to_rows(roles, options, block)
+    moved = project(rows, options, lambda table: skipped + review_groups(roles, table))
     warn(moved.warnings)
-    table = _table(job, block, moved)
+    table = _table(roles, block, moved)
     with atomic_write(args.output) as stream:
         if separator := _SEPARATORS[ending]:
             _defused(table).write_csv(stream, separator=separator, quote_style="non_numeric")
@@ -92,12 +84,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _table(job: Job, block: Block, moved: Projection) -> pl.DataFrame:
-    columns = {name: block.columns[name].gather(moved.index) for name in job.request.names}
+def _table(roles: Roles, block: Block, moved: Projection) -> pl.DataFrame:
+    columns = {name: block.columns[name].gather(moved.index) for name in roles.request.names}
     for name, column in columns.items():
         if column.dtype in (pl.String, pl.Categorical):
             columns[name] = column.cast(pl.String).str.strip_chars()
-    added = _apart({name: moved.X[name] for name in job.coef or ()}, columns)
+    added = _apart({name: moved.X[name] for name in roles.coef or ()}, columns)
     own = {
         name: pl.Series(getattr(moved, name))
         for name in ("index", "weight", "logit", "y_score", "shift")

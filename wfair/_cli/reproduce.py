@@ -5,14 +5,14 @@ from contextlib import closing
 from pathlib import Path
 
 import wfair
-from wfair._warnings import require
+from wfair._base.warnings import require
 
 
 def run(args: argparse.Namespace) -> int:
     for module in ("matplotlib", "tqdm"):
         require(module, "plot")
-    from wfair._experiments import compas, extensions, null_law, pictures, size_power
-    from wfair._experiments.study import Study
+    from wfair._cli.experiments import compas, extensions, null_law, pictures, size_power
+    from wfair._cli.experiments.study import Study
 
     datasets = {Path(file).stem: wfair.datasets.load_compas(file) for file in args.compas}
     if len(datasets) < len(args.compas):

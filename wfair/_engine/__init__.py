@@ -1,1 +1,1 @@
-"""From a census to a result: solve, look again where the bins are too coarse, and judge."""
+"""From rows to a result: scan, choose the strata, solve, and assemble."""

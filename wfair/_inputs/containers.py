@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wfair._text import quoted
+from wfair._base.text import quoted
 
 Array = NDArray[Any]
 

@@ -1,6 +1,6 @@
 """The error for rows that hold a bad value."""
 
-from wfair._text import counted
+from wfair._base.text import counted
 
 MISSING = "missing values (NaN, None or null)"
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wfair._base.text import listing, quoted
+from wfair._core import ValueKind
 from wfair._inputs import containers
 from wfair._inputs.containers import Array, is_missing
-from wfair._inputs.scores import Scores
-from wfair._text import listing, quoted
+from wfair._inputs.model import Model
 
 Floats = NDArray[np.float64]
 
@@ -104,7 +105,7 @@ class Features:
             found |= hits.any(axis=1) if hits.ndim == 2 else hits
         return found
 
-    def logits(self, coef: Floats, intercept: float, blank: NDArray[np.bool_] | None) -> Scores:
+    def logits(self, coef: Floats, intercept: float, blank: NDArray[np.bool_] | None) -> Model:
         """X·coef + intercept, which the core works out as it reads. ``blank`` rows are missing."""
         if len(coef) != len(self.names):
             raise ValueError(
@@ -120,7 +121,7 @@ class Features:
             arrays, coef = [product], np.ones(1)
         if blank is not None:
             arrays, coef = [*arrays, np.where(blank, np.nan, 0)], np.append(coef, 0)
-        return Scores("X", "logit", arrays, coef, intercept)
+        return Model("X", ValueKind.FEATURES, arrays, coef, intercept, features=self)
 
     def mover(self, index: Array, shift: Floats, direction: Floats) -> Callable[[], Any]:
         """A function that returns X[index] + shift ⊗ direction, whatever becomes of X."""
@@ -161,6 +162,7 @@ def _as_array(X: Any) -> Array:
         return np.where(np.ma.getmask(X), None, np.asarray(X, dtype=object))  # type: ignore[call-overload]
 
 
+# Pickled projections name these two functions, here.
 def _itself(value: Any) -> Any:
     return value
 

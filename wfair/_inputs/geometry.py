@@ -2,45 +2,25 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wfair._base.text import listing, quoted
 from wfair._inputs import containers
-from wfair._text import listing, quoted
+from wfair._inputs.model import Model
 
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True)
-class Geometry:
-    space: str = "logit"
-    dual_norm: float = 1.0  # moving the logit by δ takes a step of length |δ| / dual_norm
-    direction: tuple[float, ...] = ()  # that step, for δ = 1
-    feature_names: tuple[Hashable, ...] = ()
-    norm: float | tuple[tuple[float, ...], ...] | None = None
-    frozen: tuple[Hashable, ...] = ()
-
-
-LOGIT_SPACE = Geometry()
-
-
-def feature_geometry(
-    coef: Floats,
-    names: tuple[Hashable, ...],
-    norm: Any,
-    frozen: Any,
-    *,
-    columns: tuple[Hashable, ...],
-    constants: Iterable[int] = (),
-) -> Geometry:
-    """``names`` go with ``coef``, and ``columns`` are those of X, in its own order.
-
-    ``constants`` are positions in ``coef`` that stand for an intercept, and never move.
-    """
+def with_geometry(
+    model: Model, coef: Floats, norm: Any, frozen: Any, constants: Iterable[int] = ()
+) -> Model:
+    """``constants`` are positions in ``coef`` that stand for an intercept, and never move."""
+    names, columns = model.features.names, model.features.columns
     held = _frozen_names(frozen, columns)
     free = np.array([name not in held for name in names])
     free[list(constants)] = False
@@ -66,7 +46,10 @@ def feature_geometry(
             )
         direction[free] = best / unit.dot(best) / largest
     shown = metric if isinstance(metric, float) else tuple(map(tuple, metric.tolist()))
-    return Geometry("features", dual_norm, tuple(direction.tolist()), names, shown, held)
+    step = tuple(direction.tolist())
+    return replace(
+        model, feature_names=names, dual_norm=dual_norm, direction=step, norm=shown, frozen=held
+    )
 
 
 def _steepest(coef: Floats, metric: float | Floats) -> tuple[Floats, float]:

@@ -7,16 +7,16 @@ from typing import Any, NoReturn
 import numpy as np
 
 from wfair import _core
+from wfair._base.text import listing, quoted
 from wfair._inputs import containers
 from wfair._inputs.containers import Array, is_missing
-from wfair._text import listing, quoted
 
 MOST_GROUPS = 1000
 
 
 @dataclass
 class Keys:
-    """``codes`` are equal where the values are; ``lookup`` finds the value in a given row."""
+    """Rows with equal ``codes`` have equal values; ``lookup`` finds the value in a given row."""
 
     codes: Array
     lookup: Callable[[int], Any]
@@ -26,14 +26,6 @@ class Keys:
         """The row's value as a plain Python object, or None if it is missing."""
         value = self.lookup(row)
         return value if type(value) is int else None if is_missing(value) else plain(value)
-
-    def canonical(self) -> "Keys":
-        """The same column with one code a value, for containers that may give a value several."""
-        raw = self.codes.view(np.uint8) if self.codes.dtype == bool else self.codes
-        _, rows, inverse = np.unique(raw, return_index=True, return_inverse=True)
-        known: dict[Hashable, int] = {}
-        codes = np.array([known.setdefault(self.value(int(row)), len(known)) for row in rows])
-        return replace(self, codes=codes[inverse])
 
 
 def plain(value: Any) -> Hashable:
@@ -142,12 +134,12 @@ def _array_keys(argument: str, array: Array) -> Keys:
         return Keys(array, array.__getitem__)
     objects = array.astype(object, copy=False)
     try:
-        codes, values = _core.factorize(objects, is_missing, _core.MOST_CELLS)
+        found = _core.factorize(objects, is_missing=is_missing, most=_core.MOST_CELLS)
     except TypeError as error:
         raise TypeError(f"{argument} must hold hashable values: {error}") from None
-    if len(values) > _core.MOST_CELLS:
-        refuse_many_labels(values) if argument == "y_true" else refuse_many_groups()
-    return Keys(codes, objects.__getitem__)
+    if len(found.values) > _core.MOST_CELLS:
+        refuse_many_labels(found.values) if argument == "y_true" else refuse_many_groups()
+    return Keys(found.codes, objects.__getitem__)
 
 
 def _series_keys(argument: str, series: Any) -> Keys:
@@ -169,7 +161,8 @@ def _series_keys(argument: str, series: Any) -> Keys:
         return _array_keys(argument, series.to_numpy())
     if series.null_count() == len(series):
         return Keys(np.zeros(len(series), np.int8), lambda row: None)
-    codes = native.dictionary_encode().unify_dictionaries().combine_chunks().indices
+    coded = native.dictionary_encode().unify_dictionaries().combine_chunks()
+    codes = coded.dictionary.dictionary_encode().indices.take(coded.indices)  # values may repeat
     if codes.null_count:
         codes = codes.cast("int64").fill_null(-1)
     return Keys(codes.to_numpy(), lambda row: native[row].as_py())

@@ -1,30 +1,18 @@
-"""Where each row's logit comes from."""
+"""Scores that are given as they are."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from wfair._base.options import Options
+from wfair._core import ValueKind
 from wfair._inputs import containers
-from wfair._inputs.containers import Array
+from wfair._inputs.model import Model
+
+KINDS = {"probability": ValueKind.PROBABILITY, "logit": ValueKind.LOGIT}
 
 
-@dataclass
-class Scores:
-    """One column of logits or probabilities, or, with ``coef``, the features that make logits."""
-
-    argument: str  # what to blame for a bad value
-    kind: str
-    arrays: list[Array]
-    coef: NDArray[np.float64] | None = None
-    intercept: float = 0.0
-
-    def __len__(self) -> int:
-        return len(self.arrays[0])
-
-
-def given_scores(y_score: Any, score_type: str, argument: str = "y_score") -> Scores:
+def read_scores(
+    score_type: str, y_score: Any, options: Options, argument: str = "y_score"
+) -> Model:
     array = containers.numbers(argument, y_score)
     if array.ndim == 2 and array.shape[1] == 2:
         if score_type == "logit" or (abs(array[:100].sum(axis=1) - 1) > 0.02).any():
@@ -33,4 +21,5 @@ def given_scores(y_score: Any, score_type: str, argument: str = "y_score") -> Sc
                 "pass the positive class's score alone"
             )
         array = array[:, 1]
-    return Scores(argument, score_type, [containers.one_column(argument, array)])
+    column = containers.one_column(argument, array)
+    return Model(argument, KINDS[score_type], [column], score_type=score_type)

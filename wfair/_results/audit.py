@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from wfair._laws.calibration import Sample, boundary_margin, null_law
-from wfair._laws.tails import NullLaw
-from wfair._options import (
+from wfair._base.options import (
     STRATA,
     check_calibration,
     check_choice,
@@ -19,16 +15,16 @@ from wfair._options import (
     positive,
     require_two_groups,
 )
-from wfair._results import serial, text
-from wfair._results.gaps import Pairs
-from wfair._results.records import Cell, ExcludedCell, FeatureMove, Gap, feature_moves
+from wfair._results import html, json, plots, text
+from wfair._results.records import AuditRecord, by_stratum
+from wfair._stats.laws import Sample, null_law
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
-class AuditResult:
+class AuditResult(AuditRecord):
     """The verdict of an audit, with the evidence for it. It holds no rows.
 
     Attributes
@@ -69,61 +65,6 @@ class AuditResult:
     taken as positive, and ``seed`` is ``rng`` where that was an integer.
     """
 
-    statistic: float
-    stratum_statistics: tuple[float, ...]
-    pvalue: float
-    critical_value: float
-    reject: bool
-    distance: float
-    theta: tuple[float, ...]
-    df: float | None
-    wald_pvalue: float
-    n_samples: int
-    n_omitted: int
-    space: str
-    dual_norm: float
-    approximate: bool
-    cells: tuple[Cell, ...]
-    excluded: tuple[ExcludedCell, ...]
-    warnings: tuple[str, ...]
-    group_names: tuple[Hashable, ...]
-    feature_names: tuple[Hashable, ...]
-    direction: tuple[float, ...]
-    criterion: str
-    alpha: float
-    calibration: str
-    solver: str
-    score_type: str | None
-    norm: float | tuple[tuple[float, ...], ...] | None
-    frozen: tuple[Hashable, ...]
-    pos_label: Hashable
-    weighted: bool
-    tolerance: float
-    nan_policy: str
-    min_cell_size: int | None
-    n_resamples: int | None
-    seed: int | None
-    version: str
-
-    @cached_property
-    def gaps(self) -> tuple[Gap, ...]:
-        """Each pair of groups within each stratum. Worked out from ``cells`` on first use."""
-        return tuple(map(self._pairs.gap, range(len(self._pairs))))
-
-    @cached_property
-    def _pairs(self) -> Pairs:
-        return Pairs(self.cells, self.alpha, self.tolerance)
-
-    @property
-    def moves(self) -> tuple[FeatureMove, ...]:
-        """How far each feature would have to move in each cell; empty in logit space."""
-        return feature_moves(self.cells, self.feature_names, self.direction)
-
-    @property
-    def conservative(self) -> bool:
-        """True if a tolerance is judged by the law for tolerance 0, which overstates p."""
-        return self.tolerance > 0 and len(self.cells) > 2
-
     def pvalue_under(
         self,
         *,
@@ -157,7 +98,7 @@ class AuditResult:
     def _strata(self) -> dict[bool | None, tuple[list[Sample], float]]:
         samples = [
             [Sample(c.df + 1, c.std_error**2 * c.df, c.stiffness, c.offset) for c in cells]
-            for _, cells in groupby(self.cells, lambda cell: cell.label)
+            for cells in by_stratum(self.cells)
         ]
         parts = zip(samples, self.stratum_statistics, strict=True)
         return dict(zip(STRATA[self.criterion], parts, strict=True))
@@ -176,16 +117,16 @@ class AuditResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON types, with ``gaps`` and a ``schema_version``."""
-        return serial.to_dict(self)
+        return json.to_dict(self)
 
     def to_json(self, *, indent: int | None = None) -> str:
         """The result as strict JSON, which `from_json` reads back."""
-        return serial.to_json(self, indent)
+        return json.to_json(self, indent)
 
     @classmethod
     def from_json(cls, document: str | bytes) -> AuditResult:
         """Read what `to_json` wrote, in this release or an earlier one."""
-        return cls(**serial.fields_from_json(document))
+        return cls(**json.fields_from_json(document))
 
     def plot(self, ax: Any = None) -> tuple[Axes, ...]:
         """Draw the group means with their intervals, and the null law with the statistic.
@@ -193,21 +134,11 @@ class AuditResult:
         ``ax`` is None for a new figure, a pair of axes for both panels, or one axes for the
         means alone. Returns the axes drawn on. Needs the ``plot`` extra.
         """
-        from wfair._plots import plot_audit
-
-        return plot_audit(self, ax)
+        return plots.plot_audit(self, ax)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return a self-contained HTML report, and write it to ``path`` if one is given."""
-        from wfair._report.page import to_html
-
-        return to_html(self, path)
+        return html.to_html(self, path)
 
     def _repr_html_(self) -> str:
-        from wfair._report.page import fragment
-
-        return fragment(self)
-
-    def _null_law(self) -> NullLaw:
-        errors = [cell.std_error for cell in self.cells]
-        return NullLaw(self.theta, self.df, boundary_margin(errors, self.tolerance))
+        return html.fragment(self)

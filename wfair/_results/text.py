@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from wfair._results.records import ExcludedCell
-from wfair._text import counted, listing, name_of, printable
-
-if TYPE_CHECKING:
-    from wfair._results.audit import AuditResult
+from wfair._base.text import counted, listing, name_of, printable
+from wfair._results.records import AuditRecord, ExcludedCell
 
 
 class Table(NamedTuple):
@@ -25,7 +22,7 @@ def criterion_name(criterion: str) -> str:
     return criterion.replace("_", " ")
 
 
-def level(result: AuditResult) -> str:
+def level(result: AuditRecord) -> str:
     return f"{100 * (1 - result.alpha):.10g}%"
 
 
@@ -51,7 +48,7 @@ def _interval(bounds: tuple[float, float]) -> str:
     return f"{_score(low, high)} to {_score(high, low)}"
 
 
-def headline(result: AuditResult) -> str:
+def headline(result: AuditRecord) -> str:
     evidence = f"{p_phrase(result.pvalue)}, alpha = {result.alpha:g}"
     if result.reject:
         beyond = f" by more than {result.tolerance:g}" if result.tolerance else ""
@@ -60,14 +57,14 @@ def headline(result: AuditResult) -> str:
     return f"Not rejected: no evidence of unfairness{beyond} ({evidence})."
 
 
-def size_of_gap(result: AuditResult) -> str:
+def size_of_gap(result: AuditRecord) -> str:
     pairs = result._pairs
     if not result.reject:
         return (
             f"The {level(result)} intervals still allow a gap in mean score as large as "
             f"{pairs.widest_allowed():.3g}."
         )
-    gap = pairs.gap(int(abs(pairs.difference).argmax()))
+    gap = result._gap(int(abs(pairs.difference).argmax()))
     higher, lower = (gap.group, gap.other) if gap.difference > 0 else (gap.other, gap.group)
     among = "" if gap.label is None else f"among rows with label {name_of(gap.label)}, "
     return sentence(
@@ -81,7 +78,7 @@ def excluded_name(cell: ExcludedCell) -> str:
     return f"{name_of(cell.group)}{label} ({counted(cell.count, 'row')})"
 
 
-def notes(result: AuditResult) -> list[str]:
+def notes(result: AuditRecord) -> list[str]:
     """What a reader must know beyond the numbers, apart from the warnings."""
     lines = []
     if result.n_omitted:
@@ -92,7 +89,7 @@ def notes(result: AuditResult) -> list[str]:
     return lines + qualifications(result)
 
 
-def qualifications(result: AuditResult) -> list[str]:
+def qualifications(result: AuditRecord) -> list[str]:
     lines = []
     if result.conservative:
         lines.append(
@@ -112,7 +109,7 @@ def labelled_table(
     return Table(["label", *header], [[name_of(label), *row] for label, row in rows], names + 1)
 
 
-def cell_table(result: AuditResult) -> Table:
+def cell_table(result: AuditRecord) -> Table:
     header = ["group", "rows", "mean score", f"{level(result)} interval", "after move"]
     rows = [
         (
@@ -130,7 +127,7 @@ def cell_table(result: AuditResult) -> Table:
     return labelled_table(header, rows, 1)
 
 
-def gap_table(result: AuditResult, most: int) -> Table:
+def gap_table(result: AuditRecord, most: int) -> Table:
     header = ["group", "minus group", "gap", f"{level(result)} interval", "p (Holm)"]
     rows = [
         (
@@ -143,7 +140,7 @@ def gap_table(result: AuditResult, most: int) -> Table:
                 p_text(gap.pvalue),
             ],
         )
-        for gap in result._pairs.strongest(most)
+        for gap in map(result._gap, result._pairs.strongest(most))
     ]
     return labelled_table(header, rows, 2)
 
@@ -161,7 +158,7 @@ def _layout(table: Table, total: int, noun: str) -> str:
     return "\n".join(text)
 
 
-def report(result: AuditResult) -> str:
+def report(result: AuditRecord) -> str:
     cells = cell_table(result)
     unit = "features" if result.space == "features" else "logits"
     remarks = notes(result) + [f"Warning: {printable(text)}" for text in result.warnings]

@@ -1,0 +1,71 @@
+#include "bindings/bindings.hpp"
+#include "solve/refine.hpp"
+
+namespace wfair {
+namespace {
+
+std::vector<Solution> call_solve(const CellTable& table,
+                                 const std::vector<std::vector<CellId>>& strata, double tolerance,
+                                 Solver solver, bool exact_plan,
+                                 const std::optional<py::function>& read_again, int threads) {
+  require(tolerance >= 0, "the tolerance must be at least 0");
+  for (const auto& stratum : strata) {
+    for (const CellId cell : stratum) {
+      require(static_cast<std::size_t>(cell) < table.cells.size() && table.cells[cell].rows > 0,
+              "a stratum names a cell that has no rows");
+    }
+  }
+  Zoom zoom;
+  if (read_again) {
+    zoom = [&read_again](const std::vector<Window>& windows) {
+      const py::gil_scoped_acquire gil;
+      return (*read_again)(windows).cast<CellTable>();
+    };
+  }
+  return without_gil(threads, [&](const Team& team) {
+    return solve_strata(table, strata, {tolerance, solver, exact_plan}, zoom, team);
+  });
+}
+
+template <class Field>
+auto each_cell(Field field) {
+  return [field](const Solution& solution) {
+    std::vector<std::decay_t<decltype(std::invoke(field, solution.cells[0]))>> values;
+    for (const CellSolution& cell : solution.cells) values.push_back(std::invoke(field, cell));
+    return values;
+  };
+}
+
+auto each_moment(double Moments::* field) {
+  return each_cell([field](const CellSolution& cell) { return cell.moments.*field; });
+}
+
+}  // namespace
+
+void bind_solve(py::module_& m) {
+  py::register_local_exception<OutOfReach>(m, "OutOfReach", PyExc_ValueError);
+  py::enum_<Solver>(m, "Solver", py::module_local())
+      .value("NEWTON", Solver::kNewton)
+      .value("GRID", Solver::kGrid);
+  py::class_<Plan>(m, "Plan", py::module_local()).def(py::init<>());
+  py::class_<Solution>(m, "Fit", py::module_local())
+      .def_property_readonly("cost", [](const Solution& s) { return s.cost * s.weight; })
+      .def_property_readonly("first_order",
+                             [](const Solution& s) { return s.first_order * s.weight; })
+      .def_property_readonly("jumps", &Solution::jumps)
+      .def_readonly("approximate", &Solution::approximate)
+      .def_property_readonly("weight", each_moment(&Moments::weight))
+      .def_property_readonly("squared_weight", each_moment(&Moments::squared_weight))
+      .def_property_readonly("mean", each_moment(&Moments::mean))
+      .def_property_readonly("variance", each_moment(&Moments::variance))
+      .def_property_readonly("slope", each_moment(&Moments::slope))
+      .def_property_readonly("offset", each_cell(&CellSolution::offset))
+      .def_property_readonly("moved_mean", each_cell(&CellSolution::moved_mean))
+      .def_property_readonly("mean_shift", each_cell(&CellSolution::mean_shift))
+      .def_property_readonly("mean_cost", each_cell(&CellSolution::cost))
+      .def_property_readonly("plans", each_cell(&CellSolution::plan));
+  m.def("solve", &call_solve, "table"_a, py::kw_only(), "strata"_a, "tolerance"_a, "solver"_a,
+        "exact_plan"_a, "zoom"_a, "threads"_a);
+}
+
+}  // namespace wfair

@@ -1,0 +1,143 @@
+#include "cells/cell.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+
+namespace wfair {
+namespace {
+
+constexpr std::size_t kAtomsPerThread = 768;
+
+// Splits atoms evenly into blocks that a kernel takes, whole vectors in all but the last.
+void append_blocks(std::vector<Atoms>& blocks, const Atoms& atoms) {
+  if (atoms.size == 0) return;
+  const std::size_t count = (atoms.size + kBlock - 1) / kBlock;
+  const std::size_t length = ((atoms.size + count - 1) / count + 15) / 16 * 16;
+  for (std::size_t i = 0; i < atoms.size; i += length) {
+    blocks.push_back({atoms.logit + i, atoms.weight ? atoms.weight + i : nullptr,
+                      atoms.residual ? atoms.residual + i : nullptr,
+                      std::min(length, atoms.size - i)});
+  }
+}
+
+LevelSums operator+(const LevelSums& a, const LevelSums& b) {
+  return {a.weight + b.weight, a.score + b.score, a.complement + b.complement,
+          std::min(a.lowest, b.lowest), std::max(a.highest, b.highest)};
+}
+
+SpreadSums operator+(const SpreadSums& a, const SpreadSums& b) {
+  return {a.weight + b.weight, a.first + b.first, a.second + b.second, a.slope + b.slope};
+}
+
+MoveSums operator+(const MoveSums& a, const MoveSums& b) {
+  return {a.change + b.change, a.level + b.level, a.cost + b.cost,
+          a.shift + b.shift,   a.slope + b.slope, a.tied + b.tied};
+}
+
+// The pairwise sum of kernel(block) over the blocks.
+template <class Kernel>
+auto reduce(const std::vector<Atoms>& blocks, const Team& team, Kernel kernel) {
+  std::vector<decltype(kernel(blocks[0]))> parts(std::max<std::size_t>(1, blocks.size()));
+  team.run(blocks.size(), Schedule::kBalanced,
+           [&](std::size_t k, int) { parts[k] = kernel(blocks[k]); });
+  for (std::size_t gap = 1; gap < parts.size(); gap *= 2) {
+    for (std::size_t k = 0; k + gap < parts.size(); k += 2 * gap)
+      parts[k] = parts[k] + parts[k + gap];
+  }
+  return parts[0];
+}
+
+Atoms view(const AtomList& list) {
+  return {list.logit.data(), list.weight.data(), list.residual.data(), list.logit.size()};
+}
+
+}  // namespace
+
+Cell::Cell(Span<const Bin> bins, bool weighted) {
+  const auto lists = std::make_shared<std::array<AtomList, 3>>();
+  (*lists)[0] = gauss_atoms(bins);
+  (*lists)[1] = quartic_atoms(bins, &Bin::plain);
+  if (weighted) (*lists)[2] = quartic_atoms(bins, &Bin::squared);
+  append_blocks(blocks_, view((*lists)[0]));
+  append_blocks(plain_blocks_, view((*lists)[1]));
+  append_blocks(squared_blocks_, view((*lists)[2]));
+  size_ = (*lists)[0].logit.size();
+  owners_ = {lists};
+  weighted_ = weighted;
+}
+
+void Cell::add_rows(const double* logit, const double* weight, std::size_t n) {
+  append_blocks(blocks_, {logit, weight, nullptr, n});
+  weighted_ = weight != nullptr;
+  rows_ = true;
+  size_ += n;
+}
+
+void Cell::add_rows(const Cell& other) {
+  owners_.insert(owners_.end(), other.owners_.begin(), other.owners_.end());
+  for (const Atoms& block : other.blocks_) add_rows(block.logit, block.weight, block.size);
+}
+
+double Cell::weight() const {
+  return reduce(blocks_, Team{}, [](const Atoms& atoms) {
+    return atoms.weight ? std::accumulate(atoms.weight, atoms.weight + atoms.size, 0.0)
+                        : static_cast<double>(atoms.size);
+  });
+}
+
+Moments Cell::moments(const Team& whole_team) const {
+  const Team team = whole_team.sized(size_, kAtomsPerThread);
+  const LevelSums level = reduce(blocks_, team, kernels().levels);
+  // Scores are measured from that of a logit near their mean, so that their sums do not cancel.
+  const double odds = std::log(level.score) - std::log(level.complement);
+  const double centre = std::isnan(odds) ? 0 : std::clamp(odds, level.lowest, level.highest);
+  const auto spread = [&](const std::vector<Atoms>& blocks, bool square) {
+    return reduce(blocks, team,
+                  [&](const Atoms& a) { return kernels().spread(a, centre, square); });
+  };
+  const SpreadSums plain = spread(rows_ ? blocks_ : plain_blocks_, false);
+  const SpreadSums squared = weighted_ ? spread(rows_ ? blocks_ : squared_blocks_, rows_) : plain;
+
+  const double deviation = plain.first / plain.weight;
+  const double scatter =
+      squared.second - deviation * (2 * squared.first - deviation * squared.weight);
+  return {level.weight,
+          squared.weight,
+          level.score / level.weight,
+          level.complement / level.weight,
+          centre,
+          deviation,
+          scatter > 0 ? scatter / squared.weight : 0,
+          std::max(plain.slope / plain.weight, kFlattest)};
+}
+
+MoveSums Cell::move(const Branch& branch, const Team& team) const {
+  return reduce(blocks_, team.sized(size_, kAtomsPerThread),
+                [&](const Atoms& atoms) { return kernels().newton(atoms, branch); });
+}
+
+MoveSums Cell::move(const Grid& grid, const Team& team) const {
+  return reduce(blocks_, team.sized(size_, kAtomsPerThread / 2),
+                [&](const Atoms& atoms) { return kernels().grid(atoms, grid); });
+}
+
+std::optional<double> Cell::nearest_logit(double sign, double aim, double low, double high) const {
+  // Measured from inside the range, the distances keep their digits whatever `aim` is.
+  aim = std::max(low, std::min(aim, high));
+  std::optional<double> nearest;
+  double least = high - low;
+  for (const Atoms& block : blocks_) {
+    for (std::size_t i = 0; i < block.size; ++i) {
+      const double z = sign * block.logit[i], distance = std::abs(z - aim);
+      if (distance <= least && z >= low && z < high) {
+        least = distance;
+        nearest = z;
+      }
+    }
+  }
+  return nearest;
+}
+
+}  // namespace wfair

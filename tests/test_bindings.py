@@ -1,0 +1,59 @@
+"""The core refuses what it cannot use, rather than guessing or reading out of bounds."""
+
+import numpy as np
+import pytest
+
+from wfair import _core
+
+
+def source(**changes):
+    arguments = {
+        "size": 8,
+        "kind": _core.ValueKind.LOGIT,
+        "values": [np.linspace(-1, 1, 8)],
+        "coef": None,
+        "intercept": 0.0,
+        "label": None,
+        "groups": [np.arange(8) % 2],
+        "weight": None,
+        "weight_exponent": 0,
+    }
+    return _core.Source(**arguments | changes)
+
+
+def solve(table, strata):
+    options = {"tolerance": 0, "solver": _core.Solver.NEWTON, "exact_plan": False, "zoom": None}
+    return _core.solve(table, strata=strata, threads=1, **options)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"kind": "score"},
+        {"kind": _core.ValueKind.FEATURES},
+        {"size": 9},
+        {"values": []},
+        {"groups": []},
+        {"weight": np.ones((8, 2))},
+        {"values": [np.ones((8, 1, 1))]},
+    ],
+)
+def test_a_source_is_checked(changes):
+    with pytest.raises((TypeError, ValueError)):
+        source(**changes)
+
+
+def test_cells_and_rows_are_checked():
+    table = source().scan(binned=True, threads=1).table
+    assert solve(table, [[0, 1]])[0].weight == [4, 4]
+    for strata in [[0, 2]], [[0, -1]], [[0]]:
+        with pytest.raises(ValueError, match="cell"):
+            solve(table, strata)
+    with pytest.raises(TypeError):
+        solve(None, [[0, 1]])
+    with pytest.raises(ValueError, match="place"):
+        _core.CellTable().add(table, places=[0])
+    with pytest.raises(ValueError, match="out of range"):
+        source().zoom(first_rows=[8], windows=[], threads=1)
+    with pytest.raises(ValueError, match="no cell"):
+        source().zoom(first_rows=[0], windows=[_core.Window(1, 0, 1)], threads=1)

@@ -1,0 +1,1 @@
+"""What every layer needs: threads, options, messages, and stored values and files."""

@@ -1,0 +1,132 @@
+"""The keyword options, checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from wfair._base.text import quoted
+
+# The strata that each criterion compares: positives, negatives, or (None) all rows.
+STRATA: dict[str, tuple[bool | None, ...]] = {
+    "equal_opportunity": (True,),
+    "equalized_odds": (True, False),
+    "predictive_equality": (False,),
+    "demographic_parity": (None,),
+}
+
+
+@dataclass(kw_only=True)
+class Options:
+    criterion: str = "equal_opportunity"
+    alpha: float = 0.05
+    calibration: str = "small_sample"
+    solver: str = "auto"
+    pos_label: Hashable = None
+    tolerance: float = 0.0
+    nan_policy: str = "raise"
+    min_cell_size: int | None = None
+    n_resamples: int = 9999
+    rng: Any = None
+    n_threads: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, STRATA)
+        check_choice("solver", self.solver, ("auto", "newton", "grid"))
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        self.pos_label = check_label(self.pos_label)
+        self.alpha = _real("alpha", self.alpha)
+        if not 1e-100 <= self.alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, such as 0.05; got {self.alpha}")
+        self.tolerance = _real("tolerance", self.tolerance)
+        if not 0 <= self.tolerance <= 1:
+            raise ValueError(
+                f"tolerance is a gap in mean score, from 0 to 1, such as 0.05; got {self.tolerance}"
+            )
+        check_calibration(self.calibration, self.tolerance)
+        if self.min_cell_size is not None:
+            self.min_cell_size = positive("min_cell_size", self.min_cell_size)
+        if self.n_threads is not None:
+            self.n_threads = positive("n_threads", self.n_threads)
+        self.n_resamples = positive("n_resamples", self.n_resamples)
+        if self.calibration == "qp" and 1 / (self.n_resamples + 1) >= self.alpha:
+            raise ValueError(
+                f"n_resamples={self.n_resamples} can never reject at alpha={self.alpha}; "
+                f"use at least {math.floor(1 / self.alpha)}"
+            )
+
+    @property
+    def uses_labels(self) -> bool:
+        return self.criterion != "demographic_parity"
+
+    @property
+    def seed(self) -> int | None:
+        return (
+            int(self.rng) if self.calibration == "qp" and isinstance(self.rng, Integral) else None
+        )
+
+
+def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(
+            f"{argument} must be one of {', '.join(map(repr, choices))}; got {quoted(value)}"
+        )
+
+
+def check_calibration(calibration: str, tolerance: float, weighted: bool = False) -> None:
+    check_choice("calibration", calibration, ("small_sample", "plugin", "qp"))
+    if calibration != "small_sample" and (tolerance or weighted):
+        argument = "tolerance" if tolerance else "sample_weight"
+        raise ValueError(f"{argument} needs calibration='small_sample', not {calibration!r}")
+
+
+def require_two_groups(option: str, value: str, groups: int) -> None:
+    if groups > 2:
+        raise ValueError(
+            f"{option}={value!r} compares two groups only, but there are {groups}; use the "
+            f"default {option}"
+        )
+
+
+def generator(calibration: str, rng: Any) -> np.random.Generator | None:
+    """The source of the draws, for the calibration that makes any."""
+    if calibration != "qp":
+        return None
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a NumPy generator: {error}") from None
+
+
+def check_score_type(score_type: str) -> str:
+    check_choice("score_type", score_type, ("probability", "logit"))
+    return score_type
+
+
+def check_label(value: object) -> Hashable:
+    if value is None:
+        return None
+    if not isinstance(value, Hashable):
+        raise TypeError(f"pos_label must be one of the labels, not a {type(value).__name__}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _real(argument: str, value: object) -> float:
+    if type(value) is float:
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{argument} must be a number; got {quoted(value)}")
+    return float(value)
+
+
+def positive(argument: str, value: Any) -> int:
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
+        raise TypeError(f"{argument} must be a whole number; got {quoted(value)}")
+    if value < 1:
+        raise ValueError(f"{argument} must be at least 1; got {value}")
+    return int(value)

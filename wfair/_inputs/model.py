@@ -1,0 +1,36 @@
+"""How a batch's scores or features become logits, and what moving a logit costs."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfair import _core
+from wfair._inputs.containers import Array
+
+
+@dataclass
+class Model:
+    """``values`` are one column of scores or, with ``coef``, the features that make the logits."""
+
+    argument: str  # what to blame for a bad value
+    kind: _core.ValueKind
+    values: list[Array]
+    coef: NDArray[np.float64] | None = None
+    intercept: float = 0.0
+    score_type: str | None = None  # None unless the caller gave the scores
+    classes: tuple[Hashable, ...] = ()  # the two labels that the model knows, if it names them
+    warnings: list[str] = field(default_factory=list)
+
+    # The geometry, where distance is measured between features.
+    features: Any = None  # the Features that move
+    feature_names: tuple[Hashable, ...] = ()
+    dual_norm: float = 1.0  # moving the logit by δ takes a step of length |δ| / dual_norm
+    direction: tuple[float, ...] = ()  # that step, for δ = 1
+    norm: float | tuple[tuple[float, ...], ...] | None = None
+    frozen: tuple[Hashable, ...] = ()
+
+    def without_rows(self) -> "Model":
+        return replace(self, values=[], features=None)

@@ -1,1 +1,0 @@
-"""The null laws: their weights, tails and quantiles."""

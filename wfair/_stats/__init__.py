@@ -1,0 +1,1 @@
+"""Pure functions of per-cell numbers: tails, laws and pairs."""
