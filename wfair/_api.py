@@ -5,19 +5,16 @@ from functools import partial
 from typing import Any
 
 from wfair._base.options import Options, check_score_type
+from wfair._engine.arguments import rows_in_memory, rows_or_batches
 from wfair._engine.audit import audit, project
-from wfair._engine.dask import on_collections
-from wfair._inputs.containers import holds_dask
 from wfair._inputs.estimators import read_model
-from wfair._inputs.features import Features
 from wfair._inputs.geometry import as_features
-from wfair._inputs.model import Model
 from wfair._inputs.rows import Rows
 from wfair._inputs.scores import read_scores
 from wfair._results.audit import AuditResult
 from wfair._results.projection import Projection
 
-Read = partial[Model]
+_NO_DASK = "a projection holds every row in memory; compute the Dask inputs first"
 
 
 def audit_scores(
@@ -25,6 +22,8 @@ def audit_scores(
     y_score: Any,
     *,
     sensitive_features: Any,
+    control_features: Any = None,
+    data: Any = None,
     criterion: str = "equal_opportunity",
     alpha: float = 0.05,
     calibration: str = "small_sample",
@@ -111,7 +110,17 @@ def audit_scores(
         n_threads=n_threads,
     )
     read = partial(read_scores, check_score_type(score_type))
-    return _audit(options, read, y_score, y_true, sensitive_features, sample_weight)
+    source = rows_or_batches(
+        partial(Rows, options, read),
+        options.n_threads,
+        data,
+        y_score=y_score,
+        y_true=y_true,
+        sensitive_features=sensitive_features,
+        control_features=control_features,
+        sample_weight=sample_weight,
+    )
+    return audit(source, options)
 
 
 def audit_model(
@@ -120,6 +129,8 @@ def audit_model(
     y_true: Any,
     *,
     sensitive_features: Any,
+    control_features: Any = None,
+    data: Any = None,
     criterion: str = "equal_opportunity",
     alpha: float = 0.05,
     calibration: str = "small_sample",
@@ -180,7 +191,17 @@ def audit_model(
         n_threads=n_threads,
     )
     read = partial(read_model, model, norm, as_features(frozen))
-    return _audit(options, read, X, y_true, sensitive_features, sample_weight)
+    source = rows_or_batches(
+        partial(Rows, options, read),
+        options.n_threads,
+        data,
+        X=X,
+        y_true=y_true,
+        sensitive_features=sensitive_features,
+        control_features=control_features,
+        sample_weight=sample_weight,
+    )
+    return audit(source, options)
 
 
 def audit_models(
@@ -189,6 +210,8 @@ def audit_models(
     y_true: Any,
     *,
     sensitive_features: Any,
+    control_features: Any = None,
+    data: Any = None,
     criterion: str = "equal_opportunity",
     alpha: float = 0.05,
     calibration: str = "small_sample",
@@ -239,14 +262,20 @@ def audit_models(
         )
     frozen = as_features(frozen)
     reads = [partial(read_model, model, norm, frozen) for model in models]
-    if not reads or holds_dask((X, y_true, sensitive_features, sample_weight)):
-        return [_audit(options, r, X, y_true, sensitive_features, sample_weight) for r in reads]
-    rows = _rows(options, reads[0], X, y_true, sensitive_features, sample_weight)
-    results, features = [audit(rows, options)], Features(X)
-    for read in reads[1:]:
-        rows.model = read(features, options)
-        results.append(audit(rows, options))
-    return results
+    sources = (
+        rows_or_batches(
+            partial(Rows, options, read),
+            options.n_threads,
+            data,
+            X=X,
+            y_true=y_true,
+            sensitive_features=sensitive_features,
+            control_features=control_features,
+            sample_weight=sample_weight,
+        )
+        for read in reads
+    )
+    return [audit(source, options) for source in sources]
 
 
 def project_scores(
@@ -254,6 +283,8 @@ def project_scores(
     y_score: Any,
     *,
     sensitive_features: Any,
+    control_features: Any = None,
+    data: Any = None,
     criterion: str = "equal_opportunity",
     alpha: float = 0.05,
     solver: str = "auto",
@@ -291,7 +322,17 @@ def project_scores(
         n_threads=n_threads,
     )
     read = partial(read_scores, check_score_type(score_type))
-    return _project(options, read, y_score, y_true, sensitive_features, sample_weight)
+    rows = rows_in_memory(
+        partial(Rows, options, read),
+        _NO_DASK,
+        data,
+        y_score=y_score,
+        y_true=y_true,
+        sensitive_features=sensitive_features,
+        control_features=control_features,
+        sample_weight=sample_weight,
+    )
+    return project(rows, options)
 
 
 def project_model(
@@ -300,6 +341,8 @@ def project_model(
     y_true: Any,
     *,
     sensitive_features: Any,
+    control_features: Any = None,
+    data: Any = None,
     criterion: str = "equal_opportunity",
     alpha: float = 0.05,
     solver: str = "auto",
@@ -337,26 +380,14 @@ def project_model(
         n_threads=n_threads,
     )
     read = partial(read_model, model, norm, as_features(frozen))
-    return _project(options, read, X, y_true, sensitive_features, sample_weight)
-
-
-def _rows(
-    options: Options, read: Read, values: Any, y: Any, groups: Any, weight: Any, **more: Any
-) -> Rows:
-    return Rows(
-        options, read, values, y_true=y, sensitive_features=groups, sample_weight=weight, **more
+    rows = rows_in_memory(
+        partial(Rows, options, read),
+        _NO_DASK,
+        data,
+        X=X,
+        y_true=y_true,
+        sensitive_features=sensitive_features,
+        control_features=control_features,
+        sample_weight=sample_weight,
     )
-
-
-def _audit(options: Options, read: Read, *columns: Any) -> AuditResult:
-    if holds_dask(columns):
-        name = "y_score" if read.func is read_scores else "X"
-        batches = on_collections(partial(_rows, options, read), name, columns, options.n_threads)
-        return audit(batches, options)
-    return audit(_rows(options, read, *columns), options)
-
-
-def _project(options: Options, read: Read, *columns: Any) -> Projection:
-    if holds_dask(columns):
-        raise TypeError("a projection holds every row in memory; compute the Dask inputs first")
-    return project(_rows(options, read, *columns), options)
+    return project(rows, options)

@@ -8,10 +8,10 @@ from typing import Any, Self
 from wfair._base.config import thread_count
 from wfair._base.options import Options, check_label
 from wfair._engine import saved
+from wfair._engine.arguments import rows_in_memory
 from wfair._engine.audit import audit_table
 from wfair._engine.scan import scan
 from wfair._engine.table import CellTable
-from wfair._inputs.containers import holds_dask
 from wfair._inputs.rows import Rows
 from wfair._inputs.scores import read_scores
 from wfair._results.audit import AuditResult
@@ -65,6 +65,8 @@ class ScoreSummary:
         y_score: Any,
         *,
         sensitive_features: Any,
+        control_features: Any = None,
+        data: Any = None,
         sample_weight: Any = None,
         nan_policy: str = "raise",
         n_threads: int | None = None,
@@ -75,16 +77,16 @@ class ScoreSummary:
         batches; a batch without any has weights of 1. If ``y_true`` is None, it must always be,
         and the summary answers only demographic parity.
         """
-        if holds_dask((y_true, y_score, sensitive_features, sample_weight)):
-            raise TypeError("update takes rows in memory; pass Dask collections to audit_scores")
         criterion = "demographic_parity" if y_true is None else "equalized_odds"
         options = Options(criterion=criterion, nan_policy=nan_policy, n_threads=n_threads)
-        rows = Rows(
-            options,
-            partial(read_scores, self.score_type),
-            y_score,
+        rows = rows_in_memory(
+            partial(Rows, options, partial(read_scores, self.score_type)),
+            "update takes rows in memory; pass Dask collections to audit_scores",
+            data,
+            y_score=y_score,
             y_true=y_true,
             sensitive_features=sensitive_features,
+            control_features=control_features,
             sample_weight=sample_weight,
         )
         return self._add(scan(options, False, rows, thread_count(options.n_threads)))

@@ -33,5 +33,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def cell_name(label: Hashable, group: Hashable) -> str:
-    return f"group {quoted(group)}" + ("" if label is None else f" with label {quoted(label)}")
+def cell_name(label: Hashable, group: Hashable, control: Hashable = None) -> str:
+    name = f"group {quoted(group)}" + ("" if label is None else f" with label {quoted(label)}")
+    return name + ("" if control is None else f" in level {quoted(control)}")

@@ -171,7 +171,9 @@ def _shared_fields(
         )
     emit(warnings)
     return {
-        "excluded": tuple(ExcludedCell(*key, strata.counts.get(key, 0)) for key in strata.excluded),
+        "excluded": tuple(
+            ExcludedCell(key.label, key.group, strata.counts.get(key, 0)) for key in strata.excluded
+        ),
         "warnings": tuple(warnings),
         "criterion": options.criterion,
         "tolerance": options.tolerance,

@@ -21,10 +21,9 @@ _FAN_IN = 8
 
 
 def on_collections(
-    make_rows: Callable[..., Rows], argument: str, batch: Sequence[Any], n_threads: int | None
+    make_rows: Callable[..., Rows], arguments: dict[str, Any], n_threads: int | None
 ) -> Batches:
-    """``batch`` holds the scores or X, called ``argument``, then labels, groups and weights."""
-    names = argument, "y_true", "sensitive_features", "sample_weight"
+    names, batch = list(arguments), list(arguments.values())
     columns = [[] if data is None else several_columns(data, is_dask) for data in batch]
     for name, parts in zip(names, columns, strict=True):
         if not all(map(is_dask, parts)):
@@ -39,7 +38,7 @@ def on_collections(
             kind = type(collection).__name__
             raise TypeError(f"{owner} must be a Dask array or data frame column, not a {kind}")
     partitions, split = _one_frame(collections) or (_partitions(collections, owners), _as_they_are)
-    load = partial(_assemble, make_rows, [_layout(data) for data in batch], split)
+    load = partial(_assemble, make_rows, names, [_layout(data) for data in batch], split)
     numbered = [(number, *pieces) for number, pieces in enumerate(partitions)]
     return on_dask(load, numbered, n_threads)
 
@@ -92,7 +91,12 @@ def _layout(data: Any) -> list[Any] | int | None:
 
 
 def _assemble(
-    make_rows: Callable[..., Rows], layouts: list[Any], split: Split, number: int, *parts: Any
+    make_rows: Callable[..., Rows],
+    names: list[str],
+    layouts: list[Any],
+    split: Split,
+    number: int,
+    *parts: Any,
 ) -> list[Rows]:
     rest = iter(split(*parts))
 
@@ -105,7 +109,9 @@ def _assemble(
         square = isinstance(columns[0], np.ndarray) and len(columns[0]) == len(columns)
         return np.array(columns, dtype=object).T if square else columns
 
-    return [make_rows(*map(take, layouts), explain=partial(_in_partition, number))]
+    values, *others = map(take, layouts)
+    columns = dict(zip(names[1:], others, strict=True))
+    return [make_rows(values, **columns, explain=partial(_in_partition, number))]
 
 
 def _in_partition(number: int, error: RowError) -> ValueError:

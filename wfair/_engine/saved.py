@@ -132,7 +132,7 @@ def from_first_pickle(score_type: str, old: Any) -> CellTable:
         weighted=old.weighted,
         weight_exponent=old.weight_exponent,
     )
-    table.add(cells, map(Key._make, old.cells))
+    table.add(cells, [Key(*key) for key in old.cells])
     return table
 
 

@@ -7,7 +7,6 @@ from wfair import _core
 from wfair._base.options import Options
 from wfair._engine.table import CellTable
 from wfair._inputs.faults import RowError, infinite_values, missing_values
-from wfair._inputs.keys import refuse_many_groups
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key, Rows
 
@@ -25,19 +24,23 @@ def _source(rows: Rows, weight_exponent: int = 0) -> _core.Source:
         coef=rows.model.coef,
         intercept=rows.model.intercept,
         label=None if rows.label is None else rows.label.codes,
-        groups=[keys.codes for keys in rows.groups],
+        groups=[keys.codes for keys in rows.groups + rows.controls],
         weight=rows.weight,
         weight_exponent=weight_exponent,
     )
+
+
+def _empty_table(rows: Rows) -> CellTable:
+    groups, controls = (tuple(keys.name for keys in columns) for columns in (rows.groups, rows.controls))
+    return CellTable(rows.model.without_rows(), groups, controls)
 
 
 def scan(options: Options, whole: bool, rows: Rows, threads: int) -> CellTable:
     """Check every row, and sort it into its cell. Only a ``whole`` input may be kept as rows."""
     binned = not whole or (options.solver == "auto" and rows.size >= BINNED_FROM)
     found = _source(rows).scan(binned=binned, threads=threads)
-    names = tuple(keys.name for keys in rows.groups)
-    warnings = rows.warnings.union(rows.model.warnings)
-    table = CellTable(rows.model.without_rows(), names, found.omitted, 0, warnings)
+    table = _empty_table(rows)
+    table.omitted, table.warnings = found.omitted, rows.warnings.union(rows.model.warnings)
     rows.first_rows = {}
     keys: list[Key | None] = []
     absent: dict[str, tuple[int, int]] = {}
@@ -54,9 +57,7 @@ def scan(options: Options, whole: bool, rows: Rows, threads: int) -> CellTable:
             table.clipped += clipped
             rows.first_rows[first] = key
     table.take(cells, keys)
-    table.check_limits()
-    if found.crowded:
-        refuse_many_groups()
+    table.check_limits(found.crowded)
     omit = options.nan_policy == "omit"
     if found.omitted and (error := _fault(found, rows.model, omit)):
         raise rows.explain(error)
@@ -92,7 +93,7 @@ def zoom(windows: Windows, weight_exponent: int, rows: Rows, threads: int) -> Ce
         rows.first_rows = {row: rows.key(row)[0] for row in source.find_cells(threads=threads)}
     wanted = {row: key for row, key in rows.first_rows.items() if key in windows}
     bounds = [_core.Window(k, *windows[key]) for k, key in enumerate(wanted.values())]
-    table = CellTable(rows.model.without_rows(), tuple(keys.name for keys in rows.groups))
+    table = _empty_table(rows)
     table.add(source.zoom(first_rows=[*wanted], windows=bounds, threads=threads), wanted.values())
     return table
 

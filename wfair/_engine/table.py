@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from wfair import _core
-from wfair._inputs.keys import MOST_GROUPS, refuse_many_groups, refuse_many_labels
+from wfair._inputs.keys import MOST_GROUPS, MOST_LEVELS, refuse_many, refuse_many_labels
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key
 
@@ -16,6 +16,7 @@ class CellTable:
 
     model: Model  # what the scores are, without their rows
     group_names: tuple[Hashable, ...] = ()  # one for each sensitive column; None if unnamed
+    control_names: tuple[Hashable, ...] = ()
     omitted: int = 0
     clipped: int = 0
     warnings: frozenset[str] = frozenset()
@@ -38,6 +39,9 @@ class CellTable:
     def groups(self) -> list[Hashable]:
         return ordered({key.group for key in self.places})
 
+    def levels(self) -> list[Hashable]:
+        return ordered({key.control for key in self.places})
+
     def add(self, cells: _core.CellTable, keys: Iterable[Key | None]) -> None:
         """Add each cell under its key, or drop it if that is None."""
         known = self.places
@@ -52,21 +56,30 @@ class CellTable:
         else:
             self.add(cells, keys)
 
-    def check_limits(self) -> None:
+    def check_limits(self, crowded: bool = False) -> None:
         if len({key.label for key in self.places}) > 2:
             refuse_many_labels(self.labels())
         if len(self.places) > MOST_GROUPS and len(self.groups()) > MOST_GROUPS:
-            refuse_many_groups()
+            refuse_many("sensitive_features")
+        if len(self.places) > MOST_LEVELS and len(self.levels()) > MOST_LEVELS:
+            refuse_many("control_features")
+        if crowded or len(self.places) > _core.MOST_CELLS:
+            raise ValueError(
+                f"the labels, groups and control levels make more than {_core.MOST_CELLS:,} cells; "
+                "merge groups, or cut control_features into fewer bands"
+            )
 
     def merged(self, other: "CellTable") -> "CellTable":
         """The table of both sets of rows. Neither operand changes, also if this raises."""
         filled = [table for table in (self, other) if table.places]
-        if len(filled) == 2:
-            _check_compatible(self, other)
-        columns = zip(*(table.group_names for table in filled), strict=True)
+        if len({None in table.labels() for table in filled}) == 2:
+            raise ValueError(
+                "y_true was given for some batches but not others; give it for all or none"
+            )
         merged = CellTable(
             (filled or [self])[0].model,
-            tuple(next((name for name in names if name is not None), None) for names in columns),
+            _same_columns("sensitive_features", [table.group_names for table in filled]),
+            _same_columns("control_features", [table.control_names for table in filled]),
             self.omitted + other.omitted,
             self.clipped + other.clipped,
             self.warnings | other.warnings,
@@ -97,21 +110,19 @@ class CellTable:
         vars(self).update(state, cells=_core.CellTable(**state["cells"]))
 
 
-def _check_compatible(one: CellTable, other: CellTable) -> None:
-    names = one.group_names, other.group_names
-    if len(names[0]) != len(names[1]):
+def _same_columns(argument: str, names: list[tuple[Hashable, ...]]) -> tuple[Hashable, ...]:
+    """The columns' names, from up to two tables that must not disagree. None is no name."""
+    if len(names) < 2:
+        return names[0] if names else ()
+    before, here = names
+    if len(before) != len(here):
+        raise ValueError(f"{argument} has {len(here)} columns here, but had {len(before)} before")
+    if len(here) > 1 and None not in before + here and before != here:
         raise ValueError(
-            f"sensitive_features has {len(names[1])} columns here, but had {len(names[0])} before"
+            f"{argument} has the columns {list(here)} here, but had {list(before)} before; pass "
+            "the same columns in the same order"
         )
-    if len(names[0]) > 1 and None not in names[0] + names[1] and names[0] != names[1]:
-        raise ValueError(
-            f"sensitive_features has the columns {list(names[1])} here, but had "
-            f"{list(names[0])} before; pass the same columns in the same order"
-        )
-    if (None in one.labels()) != (None in other.labels()):
-        raise ValueError(
-            "y_true was given for some batches but not others; give it for all or none"
-        )
+    return tuple(b if a is None else a for a, b in zip(before, here, strict=True))
 
 
 def ordered(values: Iterable[Any]) -> list[Hashable]:

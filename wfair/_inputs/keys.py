@@ -12,6 +12,7 @@ from wfair._inputs import containers
 from wfair._inputs.containers import Array, is_missing
 
 MOST_GROUPS = 1000
+MOST_LEVELS = 1000
 
 
 @dataclass
@@ -39,7 +40,12 @@ def plain(value: Any) -> Hashable:
     return value.item()
 
 
-def refuse_many_groups() -> NoReturn:
+def refuse_many(argument: str) -> NoReturn:
+    if argument == "control_features":
+        raise ValueError(
+            f"control_features has more than {MOST_LEVELS:,} levels; if it is continuous, cut it "
+            "into a few bands, for example with pandas.qcut"
+        )
     raise ValueError(
         f"sensitive_features has more than {MOST_GROUPS:,} groups; if it is a continuous column "
         "or an identifier, bin it or choose another"
@@ -65,9 +71,8 @@ def label_keys(y_true: Any) -> Keys:
     return _keys("y_true", y_true)
 
 
-def group_keys(data: Any, size: int) -> list[Keys]:
-    """One `Keys` for each sensitive column."""
-    argument = "sensitive_features"
+def group_keys(data: Any, size: int, argument: str = "sensitive_features") -> list[Keys]:
+    """One `Keys` for each sensitive or control column."""
     if (frame := containers.as_frame(data, argument)) is not None:
         data = containers.frame_columns(frame)
     elif isinstance(data, np.ndarray) and data.dtype.names:
@@ -75,7 +80,7 @@ def group_keys(data: Any, size: int) -> list[Keys]:
     elif isinstance(data, list | tuple) and len(data) and _is_column(data[0]):
         if len(data[0]) == size == len(data) > 1 and _is_row(data[0]):
             raise ValueError(
-                f"sensitive_features is a list of {size} lists of {size}, which could be rows or "
+                f"{argument} is a list of {size} lists of {size}, which could be rows or "
                 "columns; pass a dict of columns, or a 2-D array"
             )
         series = not isinstance(data[0], list | tuple | np.ndarray)
@@ -90,7 +95,7 @@ def group_keys(data: Any, size: int) -> list[Keys]:
     else:
         keys = [_keys(argument, data)]
     if not keys:
-        raise ValueError("sensitive_features has no columns")
+        raise ValueError(f"{argument} has no columns")
     return keys
 
 
@@ -138,7 +143,7 @@ def _array_keys(argument: str, array: Array) -> Keys:
     except TypeError as error:
         raise TypeError(f"{argument} must hold hashable values: {error}") from None
     if len(found.values) > _core.MOST_CELLS:
-        refuse_many_labels(found.values) if argument == "y_true" else refuse_many_groups()
+        refuse_many_labels(found.values) if argument == "y_true" else refuse_many(argument)
     return Keys(found.codes, objects.__getitem__)
 
 

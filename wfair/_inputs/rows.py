@@ -8,15 +8,16 @@ from wfair._base.text import counted
 from wfair._inputs import containers
 from wfair._inputs.containers import Array
 from wfair._inputs.faults import RowError
-from wfair._inputs.keys import group_keys, label_keys
+from wfair._inputs.keys import Keys, group_keys, label_keys
 from wfair._inputs.model import Model
 
 
 class Key(NamedTuple):
-    """What a cell's rows share. The label is None where labels were not read."""
+    """What a cell's rows share. The label and the control are None where there are none."""
 
     label: Hashable
     group: Hashable
+    control: Hashable = None
 
 
 class Rows:
@@ -34,6 +35,7 @@ class Rows:
         *,
         y_true: Any,
         sensitive_features: Any,
+        control_features: Any = None,
         sample_weight: Any = None,
         explain: Callable[[RowError], ValueError] = lambda error: error,
         warnings: Iterable[str] = (),
@@ -52,14 +54,19 @@ class Rows:
                 "y_true": y_true,
                 argument: values,
                 "sensitive_features": sensitive_features,
+                "control_features": control_features,
                 "sample_weight": sample_weight,
             }
         )
         label = None if y_true is None else label_keys(y_true)
         self.label = label if options.uses_labels else None
         self.groups = group_keys(sensitive_features, self.size)
+        self.controls: list[Keys] = []
+        if control_features is not None:
+            self.controls = group_keys(control_features, self.size, "control_features")
         self.weight: Array | None = None
         columns = [("sensitive_features", keys.codes) for keys in self.groups]
+        columns += [("control_features", keys.codes) for keys in self.controls]
         if label is not None:
             columns.insert(0, ("y_true", label.codes))
         if sample_weight is not None:
@@ -78,8 +85,11 @@ class Rows:
     def key(self, row: int) -> tuple[Key, list[str]]:
         """A row's cell, and the arguments that are missing in it."""
         label = None if self.label is None else self.label.value(row)
-        parts = [keys.value(row) for keys in self.groups]
         missing = ["y_true"] if label is None and self.label is not None else []
-        if None in parts:
-            missing.append("sensitive_features")
-        return Key(label, parts[0] if len(parts) == 1 else tuple(parts)), missing
+        values = []
+        for name, own in ("sensitive_features", self.groups), ("control_features", self.controls):
+            parts = [keys.value(row) for keys in own]
+            if None in parts:
+                missing.append(name)
+            values.append(parts[0] if len(parts) == 1 else tuple(parts) or None)
+        return Key(label, *values), missing
