@@ -30,7 +30,8 @@ class Options:
     pos_label: Hashable = None
     tolerance: float = 0.0
     nan_policy: str = "raise"
-    min_cell_size: int | None = None
+    min_cell_size: float | None = None  # rows, or below 1 a share of them
+    reference: Hashable = None
     n_resamples: int = 9999
     rng: Any = None
     n_threads: int | None = None
@@ -49,8 +50,8 @@ class Options:
                 f"tolerance is a gap in mean score, from 0 to 1, such as 0.05; got {self.tolerance}"
             )
         check_calibration(self.calibration, self.tolerance)
-        if self.min_cell_size is not None:
-            self.min_cell_size = positive("min_cell_size", self.min_cell_size)
+        self.min_cell_size = check_cell_size(self.min_cell_size)
+        self.reference = check_reference(self.reference)
         if self.n_threads is not None:
             self.n_threads = positive("n_threads", self.n_threads)
         self.n_resamples = positive("n_resamples", self.n_resamples)
@@ -114,6 +115,25 @@ def check_label(value: object) -> Hashable:
     if not isinstance(value, Hashable):
         raise TypeError(f"pos_label must be one of the labels, not a {type(value).__name__}")
     return value.item() if isinstance(value, np.generic) else value
+
+
+def check_reference(value: Any) -> Hashable:
+    if isinstance(value, list | tuple):
+        return tuple(map(check_reference, value))
+    if not isinstance(value, Hashable):
+        raise TypeError(f"reference must be one of the groups, not a {type(value).__name__}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def check_cell_size(value: Any) -> float | None:
+    if value is None or isinstance(value, Integral):
+        return value if value is None else positive("min_cell_size", value)
+    if not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise TypeError(
+            "min_cell_size must be a whole number of rows, or a share between 0 and 1; got "
+            f"{quoted(value)}"
+        )
+    return float(value)
 
 
 def _real(argument: str, value: object) -> float:

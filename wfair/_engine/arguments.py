@@ -12,7 +12,9 @@ from wfair._inputs.rows import Rows
 MakeRows = Callable[..., Rows]
 
 
-def rows_or_batches(make_rows: MakeRows, n_threads: int | None, data: Any, **columns: Any) -> Rows | Batches:
+def rows_or_batches(
+    make_rows: MakeRows, n_threads: int | None, data: Any, **columns: Any
+) -> Rows | Batches:
     """``columns`` go by their public names, and the first holds the scores, X or decisions."""
     columns = _by_name(data, columns)
     if holds_dask(list(columns.values())):

@@ -43,13 +43,14 @@ def audit(source: Rows | Batches, options: Options, review: Review | None = None
 def audit_table(table: CellTable, options: Options, batches: Batches | None = None) -> AuditResult:
     """Without ``batches`` to read again, a jump may leave the result approximate."""
     strata = choose_strata(table, options)
-    return assemble.result(table, strata, _solve(table, strata, options, batches), options)
+    zoom = partial(_zoom, table, batches) if batches else None
+    return assemble.result(table, strata, _solve(table, strata, options, zoom), options, zoom)
 
 
 def project(rows: Rows, options: Options, review: Review | None = None) -> Projection:
     batches, table = _scan(rows, options, review)
     strata = choose_strata(table, options)
-    fits = _solve(table, strata, options, batches, exact_plan=True)
+    fits = _solve(table, strata, options, partial(_zoom, table, batches), exact_plan=True)
     plans = dict(zip(strata.keys(), (plan for fit in fits for plan in fit.plans), strict=True))
     atoms = scan.move(plans, table, rows, thread_count(options.n_threads))
     return assemble.projection(table, strata, fits, options, atoms, rows.model.features)
@@ -70,20 +71,20 @@ def _scan(
     return batches, table
 
 
+def _zoom(table: CellTable, batches: Batches, windows: list[_core.Window]) -> _core.CellTable:
+    keys = list(table.places)
+    bounds = {keys[window.cell]: (window.low, window.high) for window in windows}
+    found = batches(partial(scan.zoom, bounds, table.cells.weight_exponent), CellTable.merged)
+    return found.in_order(bounds)
+
+
 def _solve(
     table: CellTable,
     strata: Strata,
     options: Options,
-    batches: Batches | None,
+    zoom: scan.Zoom | None,
     exact_plan: bool = False,
 ) -> list[_core.Fit]:
-    def zoom(windows: list[_core.Window]) -> _core.CellTable:
-        assert batches is not None
-        keys = list(table.places)
-        bounds = {keys[window.cell]: (window.low, window.high) for window in windows}
-        found = batches(partial(scan.zoom, bounds, table.cells.weight_exponent), CellTable.merged)
-        return found.in_order(bounds)
-
     try:
         return _core.solve(
             table.cells,
@@ -91,7 +92,7 @@ def _solve(
             tolerance=options.tolerance,
             solver=_core.Solver.GRID if options.solver == "grid" else _core.Solver.NEWTON,
             exact_plan=exact_plan,
-            zoom=zoom if batches else None,
+            zoom=zoom,
             threads=thread_count(options.n_threads),
         )
     except _core.OutOfReach:

@@ -1,6 +1,6 @@
 """The core's passes over one batch of rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from wfair import _core
@@ -11,6 +11,8 @@ from wfair._inputs.model import Model
 from wfair._inputs.rows import Key, Rows
 
 Windows = Mapping[Key, tuple[float, float]]
+# Reads the rows again. Cell k of the answer holds those in window k, in finer bins.
+Zoom = Callable[[list[_core.Window]], _core.CellTable]
 
 # From this many rows on, solving on bins is quicker than solving on the rows.
 BINNED_FROM = 30_000
@@ -31,7 +33,9 @@ def _source(rows: Rows, weight_exponent: int = 0) -> _core.Source:
 
 
 def _empty_table(rows: Rows) -> CellTable:
-    groups, controls = (tuple(keys.name for keys in columns) for columns in (rows.groups, rows.controls))
+    groups, controls = (
+        tuple(keys.name for keys in columns) for columns in (rows.groups, rows.controls)
+    )
     return CellTable(rows.model.without_rows(), groups, controls)
 
 

@@ -4,20 +4,10 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from wfair._base.options import (
-    STRATA,
-    check_calibration,
-    check_choice,
-    generator,
-    positive,
-    require_two_groups,
-)
-from wfair._results import html, json, plots, text
-from wfair._results.records import AuditRecord, by_stratum
-from wfair._stats.laws import Sample, null_law
+from wfair._results import html, json, law, plots, text
+from wfair._results.records import AuditRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,30 +68,7 @@ class AuditResult(AuditRecord):
         An audit of equalized odds also answers equal opportunity and predictive equality, which
         are its two halves. Any two-group audit answers each calibration.
         """
-        criterion, calibration = criterion or self.criterion, calibration or self.calibration
-        check_choice("criterion", criterion, STRATA)
-        check_calibration(calibration, self.tolerance, self.weighted)
-        strata, statistic = [], 0.0
-        for stratum in STRATA[criterion]:
-            if stratum not in self._strata:
-                raise ValueError(f"an audit of {self.criterion} does not answer {criterion}")
-            samples, part = self._strata[stratum]
-            if calibration != "small_sample":
-                require_two_groups("calibration", calibration, len(samples))
-            strata.append(samples)
-            statistic += part
-        draws = positive("n_resamples", n_resamples)
-        law = null_law(strata, calibration, self.tolerance, draws, generator(calibration, rng))
-        return law.tail(statistic * self.dual_norm**2)
-
-    @cached_property
-    def _strata(self) -> dict[bool | None, tuple[list[Sample], float]]:
-        samples = [
-            [Sample(c.df + 1, c.std_error**2 * c.df, c.stiffness, c.offset) for c in cells]
-            for cells in by_stratum(self.cells)
-        ]
-        parts = zip(samples, self.stratum_statistics, strict=True)
-        return dict(zip(STRATA[self.criterion], parts, strict=True))
+        return law.pvalue_under(self, criterion, calibration, n_resamples, rng)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wfair._stats.laws import boundary_margin
 from wfair._stats.pairs import Pairs
 from wfair._stats.tails import NullLaw
+from wfair._stats.verdict import LawFields
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def feature_moves(
 
 
 @dataclass(frozen=True, repr=False)
-class AuditRecord:
+class AuditRecord(LawFields):
     """What an `AuditResult` holds."""
 
     statistic: float
@@ -136,7 +137,6 @@ class AuditRecord:
     direction: tuple[float, ...]
     criterion: str
     alpha: float
-    calibration: str
     solver: str
     score_type: str | None
     norm: float | tuple[tuple[float, ...], ...] | None
@@ -145,9 +145,7 @@ class AuditRecord:
     weighted: bool
     tolerance: float
     nan_policy: str
-    min_cell_size: int | None
-    n_resamples: int | None
-    seed: int | None
+    min_cell_size: float | None
     version: str
 
     @cached_property
