@@ -2,9 +2,11 @@
 
 import argparse
 import io
+import sys
 from typing import Any, NoReturn
 
 from wfair._base.text import printable
+from wfair._cli.messages import show
 from wfair._version import __version__
 
 _CRITERIA = ["equal-opportunity", "equalized-odds", "predictive-equality", "demographic-parity"]
@@ -13,6 +15,13 @@ _CRITERIA = ["equal-opportunity", "equalized-odds", "predictive-equality", "demo
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        """Unlike argparse's own, this does not pass over a failure to write the help."""
+        if file is sys.stdout:
+            show(message, end="")
+        else:
+            super()._print_message(message, file)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"wfair: error: {printable(message)} (see {self.prog} --help)\n")
@@ -156,6 +165,8 @@ def make_parser() -> argparse.ArgumentParser:
         default=[],
         help="a ProPublica COMPAS file; may be repeated",
     )
+    add("--adult", metavar="FILE", help="the UCI Adult file, whose scores join the size study")
+    add("--only", metavar="NAME", action="append", help="run this part alone; may be repeated")
     add("--seed", type=_count, default=0, metavar="N", help="default: 0")
     add("--quick", action="store_true", help="a fiftieth of the draws, to try it out")
     return parser

@@ -9,8 +9,9 @@ from functools import partial
 
 from wfair._base.options import Options
 from wfair._base.warnings import require
-from wfair._cli.messages import warn
-from wfair._cli.reading import Roles, check_output, find_roles, reading
+from wfair._cli.messages import show, warn
+from wfair._cli.outputs import check_report
+from wfair._cli.reading import Roles, find_roles, reading
 from wfair._cli.rows import make_options, read_rows, review_groups, to_rows
 from wfair._cli.tables.sources import Source, find_sources
 from wfair._engine.audit import Batches, audit, in_turn
@@ -30,13 +31,13 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as cleanup:
         sources, skipped = find_sources(args.files, cleanup)
         if args.html is not None:
-            check_output(args.html, [*args.files, *(s.path for s in sources), args.model])
+            check_report(args.html, [*args.files, *(s.path for s in sources), args.model])
         batches = _batches(roles, options, sources, args.scheduler, cleanup)
         result = audit(batches, options, lambda table: skipped + review_groups(roles, table))
     warn(result.warnings)
     if args.html is not None:
         to_html(result, args.html, shlex.join(["wfair", *args.words]))
-    print(result.to_json(indent=2) if args.json else replace(result, warnings=()))
+    show(result.to_json(indent=2) if args.json else str(replace(result, warnings=())))
     return int(args.fail_on_reject and result.reject)
 
 

@@ -1,27 +1,31 @@
 """``wfair project``."""
 
 import argparse
-import re
+import io
+import os
 from bisect import bisect_right
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import polars as pl
 
 from wfair._base.files import atomic_write
 from wfair._base.text import counted, printable
-from wfair._cli.messages import warn
-from wfair._cli.reading import Roles, check_output, find_roles, reading
+from wfair._cli.messages import show, warn
+from wfair._cli.names import Spelling
+from wfair._cli.outputs import check_output
+from wfair._cli.reading import Roles, find_roles, reading
 from wfair._cli.rows import make_options, review_groups, to_rows
-from wfair._cli.tables.layout import Block
+from wfair._cli.tables.layout import Block, Request
 from wfair._cli.tables.sources import find_sources
 from wfair._engine.audit import project
 from wfair._results.projection import Projection
 from wfair._results.text import excluded_name
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".parquet": None}
+_ROWS_A_WRITE = 2**16
 
 
 @dataclass
@@ -62,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.output, [*args.files, *(source.path for source in sources), args.model])
         if ending is None:
             raise ValueError(f"--output must end in .csv, .tsv or .parquet, unlike {args.output}")
+        _spare_forgotten_input(args.output, roles.request)
         options = make_options(roles, args)
         block = _join(list(cleanup.enter_context(reading(sources, roles.request))))
     rows = to_rows(roles, options, block)
@@ -69,19 +74,47 @@ def run(args: argparse.Namespace) -> int:
     warn(moved.warnings)
     table = _table(roles, block, moved)
     with atomic_write(args.output) as stream:
-        if separator := _SEPARATORS[ending]:
-            _defused(table).write_csv(stream, separator=separator, quote_style="non_numeric")
-        else:
-            table.write_parquet(stream)
-    print(
+        stream.writelines(_encoded(table, _SEPARATORS[ending]))
+    show(
         f"Wrote {counted(len(table), 'atom')} for {counted(moved.n_samples, 'row')} to "
         f"{printable(args.output)}; distance {moved.cost**0.5:.6g}, cost {moved.cost:.10g}."
     )
     if moved.n_omitted:
-        print(f"Omitted for missing values: {counted(moved.n_omitted, 'row')}.")
+        show(f"Omitted for missing values: {counted(moved.n_omitted, 'row')}.")
     for cell in moved.excluded:
-        print(f"Left where it was: {excluded_name(cell)}.")
+        show(f"Left where it was: {excluded_name(cell)}.")
     return 0
+
+
+def _spare_forgotten_input(path: str, request: Request) -> None:
+    """``--output *.csv`` makes the first file the output. An earlier projection may be replaced."""
+
+    def has(request: Request) -> bool:
+        try:
+            with ExitStack() as cleanup:
+                sources, _ = find_sources([path], cleanup)
+                next(cleanup.enter_context(reading(sources, request)), None)
+        except ValueError:
+            return False
+        return True
+
+    own = Request(names=("index", "logit", "y_score", "shift"), numbers=())
+    columns = replace(request, names=request.columns, numbers=())
+    if os.path.exists(path) and request.header and has(columns) and not has(own):
+        raise ValueError(
+            f"{path} has the columns of an input, and is never overwritten; name another output"
+        )
+
+
+def _encoded(table: pl.DataFrame, separator: str | None) -> Iterator[bytes | memoryview]:
+    """polars is given no file, since it would report a full disk as a fault of its own."""
+    if separator is None:
+        table.write_parquet(buffer := io.BytesIO())
+        yield buffer.getbuffer()
+        return
+    for k, part in enumerate(_defused(table).iter_slices(_ROWS_A_WRITE)):
+        text = part.write_csv(include_header=not k, separator=separator, quote_style="non_numeric")
+        yield text.encode()
 
 
 def _table(roles: Roles, block: Block, moved: Projection) -> pl.DataFrame:
@@ -110,9 +143,7 @@ def _apart(new: dict[str, pl.Series], taken: dict[str, pl.Series]) -> dict[str, 
 def _as_text(value: Hashable) -> str:
     """Text that a spreadsheet will not run as a formula, nor a terminal as a command."""
     text = printable(str(value))
-    formula = text.lstrip().startswith(tuple("=+-@＝＋－＠")) and not re.fullmatch(
-        r"[+-][0-9.]+", text
-    )
+    formula = text.lstrip().startswith(tuple("=+-@＝＋－＠")) and not Spelling().number(text)
     return f"'{text}" if formula else text
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from wfair._base.warnings import require
 from wfair._cli.model_file import read_model
+from wfair._cli.names import Spelling
 from wfair._cli.tables.layout import Block, Request
 from wfair._cli.tables.sources import Source
 
@@ -29,7 +30,7 @@ class Roles:
     values: tuple[str, ...]  # the column of scores, or the model's features
     coef: dict[str, float] | None
     intercept: float
-    similar_groups: str
+    spelling: Spelling
     score_type: str
     norm: float
     frozen: list[str]
@@ -64,25 +65,11 @@ def find_roles(args: argparse.Namespace) -> Roles:
         values,
         coef,
         intercept,
-        args.similar_groups,
+        Spelling(request.na_values, args.decimal, args.similar_groups),
         "logit" if args.score is None else "probability",
         args.norm,
         args.frozen,
     )
-
-
-def check_output(path: str, inputs: Sequence[str | None]) -> None:
-    """Refuse, before any work is done, an output that cannot or must not be written."""
-    folder = os.path.dirname(os.path.abspath(path))
-    if not os.path.isdir(folder):
-        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
-    if not os.path.exists(path):
-        return
-    statuses = [os.fstat(0) if name == "-" else os.stat(name) for name in inputs if name]
-    if any(os.path.samestat(os.stat(path), status) for status in statuses):
-        raise ValueError(f"{path} is an input, and is never overwritten; name another output")
-    if not os.path.isfile(path):
-        raise ValueError(f"cannot write {path}: it is not a regular file")
 
 
 @contextmanager
