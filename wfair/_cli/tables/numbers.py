@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+from string import ascii_lowercase
+
 import polars as pl
 
 from wfair._base.text import quoted
 from wfair._cli.tables.layout import Block, Request
 
-# Spellings of "no value" that cannot be anything else in a column of numbers or labels.
-NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "nan", "null", "<na>")
+# Spellings of "no value" that cannot be anything else in a column of numbers or labels,
+# in lower case.
+NOT_AVAILABLE = (
+    *("", "na", "n/a", "nan", "null", "<na>"),
+    *(".", "._", *(f".{letter}" for letter in ascii_lowercase)),  # SAS and Stata
+    "#null!",  # SPSS
+    *("\\n", "__hive_default_partition__"),  # Hive
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"),  # Excel
+)
 
 _OTHER = {".": ",", ",": "."}
 # One mark before three digits, as in 1,234: decimals or thousands.

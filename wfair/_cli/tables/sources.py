@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wfair._base.text import counted, listing
-from wfair._cli.tables import parquet
+from wfair._cli.tables import formats, parquet
 from wfair._cli.tables.layout import Block, Request
 from wfair._cli.tables.numbers import NumberReader
 from wfair._cli.tables.text import read_text
@@ -84,6 +84,18 @@ def find_sources(paths: Sequence[str], cleanup: ExitStack) -> tuple[list[Source]
             )
     warning = f"passed over {counted(len(skipped), 'file')} of another kind: {listing(skipped, 3)}"
     return sources, [warning] * bool(skipped)
+
+
+def holds_data(path: str) -> bool:
+    """Whether an existing file is a table of any known kind, by its name or by its content."""
+    if not os.path.isfile(path):
+        return False
+    if formats.table_stem(path) is not None or formats.is_data(formats.kind_by_name(path)):
+        return True
+    with open(path, "rb") as stream:
+        start = stream.read(formats.START)
+    kind = formats.kind_of(start)
+    return formats.looks_like_rows(start) if kind == formats.TEXT else formats.is_data(kind)
 
 
 def _files_in(folder: str) -> list[str]:
