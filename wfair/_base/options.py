@@ -20,6 +20,11 @@ STRATA: dict[str, tuple[bool | None, ...]] = {
     "demographic_parity": (None,),
 }
 
+TWO_GROUP_LAWS = ("plugin", "qp")
+RELEASED_LAWS = ("small_sample", *TWO_GROUP_LAWS)
+CALIBRATIONS = ("auto", "permutation", "first_order", "bounds", *RELEASED_LAWS)
+DEFAULT_DRAWS = 9999
+
 
 @dataclass(kw_only=True)
 class Options:
@@ -32,7 +37,7 @@ class Options:
     nan_policy: str = "raise"
     min_cell_size: float | None = None  # rows, or below 1 a share of them
     reference: Hashable = None
-    n_resamples: int = 9999
+    n_resamples: int = DEFAULT_DRAWS
     rng: Any = None
     n_threads: int | None = None
 
@@ -45,10 +50,8 @@ class Options:
         if not 1e-100 <= self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, such as 0.05; got {self.alpha}")
         self.tolerance = _real("tolerance", self.tolerance)
-        if not 0 <= self.tolerance <= 1:
-            raise ValueError(
-                f"tolerance is a gap in mean score, from 0 to 1, such as 0.05; got {self.tolerance}"
-            )
+        if not 0 <= self.tolerance < math.inf:
+            raise _bad_tolerance(self.tolerance)
         check_calibration(self.calibration, self.tolerance)
         self.min_cell_size = check_cell_size(self.min_cell_size)
         self.reference = check_reference(self.reference)
@@ -65,12 +68,6 @@ class Options:
     def uses_labels(self) -> bool:
         return self.criterion != "demographic_parity"
 
-    @property
-    def seed(self) -> int | None:
-        return (
-            int(self.rng) if self.calibration == "qp" and isinstance(self.rng, Integral) else None
-        )
-
 
 def check_choice(argument: str, value: object, choices: Collection[str]) -> None:
     if not (isinstance(value, str) and value in choices):
@@ -79,11 +76,30 @@ def check_choice(argument: str, value: object, choices: Collection[str]) -> None
         )
 
 
+def check_tolerance(tolerance: float, score_type: str | None) -> None:
+    if tolerance > 1 and score_type != "raw":
+        raise _bad_tolerance(tolerance)
+
+
+def _bad_tolerance(tolerance: float) -> ValueError:
+    return ValueError(
+        f"tolerance is a gap in mean score, from 0 to 1, such as 0.05; got {tolerance} (for raw "
+        "scores it is any finite gap from 0, in their units)"
+    )
+
+
 def check_calibration(calibration: str, tolerance: float, weighted: bool = False) -> None:
-    check_choice("calibration", calibration, ("small_sample", "plugin", "qp"))
-    if calibration != "small_sample" and (tolerance or weighted):
+    check_choice("calibration", calibration, CALIBRATIONS)
+    if calibration in TWO_GROUP_LAWS and (tolerance or weighted):
         argument = "tolerance" if tolerance else "sample_weight"
-        raise ValueError(f"{argument} needs calibration='small_sample', not {calibration!r}")
+        raise ValueError(
+            f"{argument} needs calibration='small_sample' or the default, not {calibration!r}"
+        )
+    if calibration == "permutation" and tolerance:
+        raise ValueError(
+            "tolerance needs calibration='auto' or calibration='bounds', not 'permutation': "
+            "reshuffling the scores can only test for no gap at all"
+        )
 
 
 def require_two_groups(option: str, value: str, groups: int) -> None:
@@ -94,18 +110,23 @@ def require_two_groups(option: str, value: str, groups: int) -> None:
         )
 
 
-def generator(calibration: str, rng: Any) -> np.random.Generator | None:
-    """The source of the draws, for the calibration that makes any."""
-    if calibration != "qp":
-        return None
+def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng must be a seed or a NumPy generator: {error}") from None
 
 
+def seed_of(rng: Any) -> int:
+    """The seed of the reshuffles. Given as ``rng``, it makes the same ones again."""
+    if rng is None:
+        return 0
+    source = generator(rng)
+    return int(rng) if isinstance(rng, Integral) else int(source.integers(2**53))
+
+
 def check_score_type(score_type: str) -> str:
-    check_choice("score_type", score_type, ("probability", "logit"))
+    check_choice("score_type", score_type, ("probability", "logit", "raw"))
     return score_type
 
 

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from wfair._base.options import STRATA, Options, check_calibration, require_two_groups
+from wfair._base.options import (
+    STRATA,
+    TWO_GROUP_LAWS,
+    Options,
+    check_calibration,
+    check_tolerance,
+    require_two_groups,
+)
 from wfair._base.text import cell_name, counted, listing, quoted
 from wfair._engine.table import CellTable, ordered
 from wfair._inputs.rows import Key
@@ -26,6 +33,7 @@ class Strata:
 
 
 def choose_strata(table: CellTable, options: Options) -> Strata:
+    check_tolerance(options.tolerance, table.model.score_type)
     size = table.size
     if size == 0:
         dropped = f" ({table.omitted:,} were omitted)" if table.omitted else ""
@@ -119,6 +127,6 @@ def _stratum(strata: Strata, options: Options, keys: list[Key]) -> list[Key]:
         raise ValueError(f"min_cell_size={least} leaves fewer than two groups to compare: {cells}")
     if options.solver == "grid":
         require_two_groups("solver", "grid", len(keys))
-    if options.calibration != "small_sample":
+    if options.calibration in TWO_GROUP_LAWS:
         require_two_groups("calibration", options.calibration, len(keys))
     return keys

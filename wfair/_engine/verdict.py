@@ -1,6 +1,7 @@
 """Weighing the fits against a null law."""
 
 import math
+from numbers import Integral
 from typing import Any
 
 from wfair._base.options import Options, generator
@@ -26,7 +27,7 @@ def verdict(
     unit = table.total_weight() / table.size
     law = wald_law = null_law(samples, "small_sample", options.tolerance)
     if options.calibration != "small_sample":
-        rng = generator(options.calibration, options.rng)
+        rng = generator(options.rng) if options.calibration == "qp" else None
         law = null_law(samples, options.calibration, 0, options.n_resamples, rng)
     wald = wald_law.tail(sum(fit.first_order for fit in fits) / unit)
     in_logits = sum(fit.cost for fit in fits) / unit
@@ -43,7 +44,9 @@ def verdict(
         "wald_pvalue": wald,
         "calibration": options.calibration,
         "n_resamples": options.n_resamples if options.calibration == "qp" else None,
-        "seed": options.seed,
+        "seed": int(options.rng)
+        if options.calibration == "qp" and isinstance(options.rng, Integral)
+        else None,
     }
     sizes = dict(zip(strata.keys(), (s.size for own in samples for s in own), strict=True))
     return fields, _cautions(sizes, fits, options, table.cells.weighted, pvalue, wald)

@@ -1,43 +1,119 @@
 """What a result's numbers say about its null law, without the rows."""
 
+from collections.abc import Callable
+from decimal import ROUND_CEILING, Context
+from itertools import accumulate
 from typing import Any
 
 from wfair._base.options import (
+    DEFAULT_DRAWS,
     STRATA,
+    TWO_GROUP_LAWS,
     check_calibration,
     check_choice,
     generator,
     positive,
     require_two_groups,
 )
+from wfair._base.text import counted
 from wfair._results.records import AuditRecord, by_stratum
-from wfair._stats.laws import Sample, null_law
+from wfair._stats.laws import Sample, boundary_margin, null_law
+from wfair._stats.tails import NullLaw
+from wfair._stats.verdict import LAWS_OF_ROWS, choose_law, halves, limit_law
+
+_NAMES = {
+    "small_sample": "small-sample law",
+    "first_order": "first-order law",
+    "permutation": "permutation law",
+    "bounds": "bounds on the gaps",
+    "plugin": "plugin law",
+    "qp": "qp law",
+}
+
+
+def law_phrase(result: AuditRecord) -> str:
+    """Which law gave the p-value, and why."""
+    parts = [_NAMES.get(result.calibration, result.calibration)]
+    if result.n_resamples:
+        parts.append(counted(result.n_resamples, "draw"))
+    if result.requested_calibration != "auto":
+        return ", ".join(parts)
+    if small := len(result.small_cells):
+        fewest = min(result.cells[place].df + 1 for place in result.small_cells)
+        skewed = " for such skewed scores" if fewest >= 30 else ""
+        parts.append(f"since {counted(small, 'cell')} {'are' if small > 1 else 'is'} small{skewed}")
+    elif result.calibration == "first_order":
+        parts.append("since the projection has a jump")
+    else:
+        parts.append("since no cell is small")
+    return ", ".join(parts)
+
+
+def pvalue_phrase(result: AuditRecord, plain: Callable[[float], str]) -> str:
+    """The test's p-value as ``plain`` words it, unless it lies beyond all the draws."""
+    outcomes = (result.n_resamples or 0) + 1
+    if result.calibration == "permutation" and result.pvalue <= 1 / outcomes:
+        return f"p < {Context(2, ROUND_CEILING).divide(1, outcomes):f}"
+    return plain(result.pvalue)
+
+
+def plotted_law(result: AuditRecord) -> NullLaw:
+    """A law under which the statistic has the result's p-value and critical value."""
+    if result.calibration in LAWS_OF_ROWS:
+        return limit_law(result.theta, result.statistic, result.stretch)
+    margin = boundary_margin([cell.std_error for cell in result.cells], result.tolerance)
+    return NullLaw([result.stretch * weight for weight in result.theta], result.df, margin)
 
 
 def pvalue_under(
     result: AuditRecord, criterion: str | None, calibration: str | None, n_resamples: int, rng: Any
 ) -> float:
-    criterion, calibration = criterion or result.criterion, calibration or result.calibration
+    own = result.requested_calibration or result.calibration
+    criterion, calibration = criterion or result.criterion, calibration or own
     check_choice("criterion", criterion, STRATA)
     check_calibration(calibration, result.tolerance, result.weighted)
-    strata, statistic = [], 0.0
-    for stratum in STRATA[criterion]:
-        if stratum not in _strata(result):
-            raise ValueError(f"an audit of {result.criterion} does not answer {criterion}")
-        samples, part = _strata(result)[stratum]
-        if calibration != "small_sample":
-            require_two_groups("calibration", calibration, len(samples))
-        strata.append(samples)
-        statistic += part
     draws = positive("n_resamples", n_resamples)
-    law = null_law(strata, calibration, result.tolerance, draws, generator(calibration, rng))
-    return law.tail(statistic * result.dual_norm**2)
+    if not set(STRATA[criterion]) <= set(STRATA[result.criterion]):
+        raise ValueError(f"an audit of {result.criterion} does not answer {criterion}")
+    whole = criterion == result.criterion
+    redrawn = calibration == "qp" and (rng is not None or draws != DEFAULT_DRAWS)
+    if whole and calibration in (own, result.calibration) and not redrawn:
+        return result.pvalue
 
+    cells = by_stratum(result.cells)
+    half = STRATA[result.criterion].index(STRATA[criterion][0])
+    places = [*range(len(cells))] if whole else halves(own[0].label for own in cells)[half]
+    statistic = sum(result.stratum_statistics[k] for k in places) * result.dual_norm**2
+    if calibration in ("auto", "first_order"):
+        if not result.stratum_first_order:
+            raise _needs_rows(calibration, "this result was stored by an earlier release")
+        first_order = sum(result.stratum_first_order[k] for k in places)
+        starts = [0, *accumulate(map(len, cells))]
+        calibration = choose_law(
+            calibration,
+            small=any(starts[places[0]] <= k < starts[places[-1] + 1] for k in result.small_cells),
+            tolerance=result.tolerance,
+            cheapened=statistic < first_order and any(result.stratum_jumps[k] for k in places),
+        )
+        if calibration == "first_order":
+            statistic = first_order
+    if calibration in LAWS_OF_ROWS:
+        if calibration != result.calibration:
+            raise _needs_rows(calibration, f"this audit used {result.calibration!r}")
+        return result.pvalue if whole else result.half_pvalues[half]
 
-def _strata(result: AuditRecord) -> dict[bool | None, tuple[list[Sample], float]]:
-    samples = [
-        [Sample(c.df + 1, c.std_error**2 * c.df, c.stiffness, c.offset) for c in cells]
-        for cells in by_stratum(result.cells)
+    strata = [
+        [Sample(c.df + 1, c.std_error**2 * c.df, c.stiffness, c.offset) for c in cells[k]]
+        for k in places
     ]
-    parts = zip(samples, result.stratum_statistics, strict=True)
-    return dict(zip(STRATA[result.criterion], parts, strict=True))
+    if calibration in TWO_GROUP_LAWS:
+        require_two_groups("calibration", calibration, max(map(len, strata)))
+    source = generator(rng) if calibration == "qp" else None
+    return null_law(strata, calibration, result.tolerance, draws, source).tail(statistic)
+
+
+def _needs_rows(calibration: str, reason: str) -> ValueError:
+    return ValueError(
+        f"the p-value under calibration={calibration!r} needs the rows, since {reason}; audit "
+        "them again with that calibration"
+    )

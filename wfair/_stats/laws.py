@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfair._base.options import TWO_GROUP_LAWS
 from wfair._stats.tails import NullLaw
 
 
@@ -118,7 +119,7 @@ def null_law(
     rng: np.random.Generator | None = None,
 ) -> NullLaw | SampledLaw:
     """The law of the statistic in logit space. Only ``"qp"`` takes draws."""
-    if calibration == "small_sample":
+    if calibration not in TWO_GROUP_LAWS:
         errors = [math.sqrt(c.variance) for cells in strata for c in cells] if tolerance else []
         return NullLaw(*small_sample(strata), boundary_margin(errors, tolerance))
     if not strata[0][0].scatter and not any(cell.scatter for cells in strata for cell in cells):
