@@ -31,7 +31,7 @@ def result(
     size, model = table.size, table.model
     unit = table.total_weight() / size
     samples = [_samples(keys, fit, unit) for keys, fit in zip(strata.cells, fits, strict=True)]
-    cells = _cells(strata, fits, samples, options.alpha)
+    cells = _cells(table, strata, fits, samples, options.alpha)
     statistic = in_space(sum(fit.cost for fit in fits) / unit, table)
     judged, cautions = verdict(table, strata, fits, samples, options, zoom)
     return AuditResult(
@@ -49,6 +49,7 @@ def result(
         weighted=table.cells.weighted,
         nan_policy=options.nan_policy,
         min_cell_size=options.min_cell_size,
+        reference=strata.reference,
         version=__version__,
         cells=cells,
         **judged,
@@ -70,7 +71,7 @@ def projection(
     return Projection(
         **atoms,
         cost=in_space(sum(fit.cost for fit in fits) / weight, table),
-        cells=_cells(strata, fits, samples, options.alpha),
+        cells=_cells(table, strata, fits, samples, options.alpha),
         _features=features.mover(atoms["index"], atoms["shift"], direction) if features else None,
         **_shared_fields(table, strata, options),
     )
@@ -92,13 +93,17 @@ def _samples(keys: list[Key], fit: Fit, unit: float) -> list[Sample]:
 
 
 def _cells(
-    strata: Strata, fits: list[Fit], samples: list[list[Sample]], alpha: float
+    table: CellTable, strata: Strata, fits: list[Fit], samples: list[list[Sample]], alpha: float
 ) -> tuple[Cell, ...]:
+    low, high = (-math.inf, math.inf) if table.model.score_type == "raw" else (0.0, 1.0)
     cells = []
     for keys, fit, own in zip(strata.cells, fits, samples, strict=True):
-        columns = fit.mean, fit.moved_mean, fit.mean_shift, fit.mean_cost
-        for key, sample, mean, moved, shift, cost in zip(keys, own, *columns, strict=True):
-            error, df, mean = math.sqrt(sample.variance), sample.size - 1, min(mean, 1.0)
+        origin, skewness = own[0].offset, fit.skewness
+        columns = fit.mean, fit.moved_mean, fit.mean_shift, fit.mean_cost, fit.least, fit.greatest
+        for key, sample, mean, moved, shift, cost, least, greatest in zip(
+            keys, own, *columns, strict=True
+        ):
+            error, df, mean = math.sqrt(sample.variance), sample.size - 1, min(mean, high)
             reach = _student_reach(df, alpha) * error if error else 0.0
             cells.append(
                 Cell(
@@ -106,14 +111,18 @@ def _cells(
                     key.group,
                     count=strata.counts[key],
                     mean_score=mean,
-                    interval=(max(0.0, mean - reach), min(1.0, mean + reach)),
-                    moved_mean_score=min(max(moved, 0.0), 1.0),
+                    interval=(max(low, mean - reach), min(high, mean + reach)),
+                    moved_mean_score=min(max(moved, low), high),
                     std_error=error,
                     df=df,
-                    offset=sample.offset - own[0].offset,
+                    offset=sample.offset - origin,
                     stiffness=sample.stiffness,
                     mean_shift=shift,
                     rms_shift=math.sqrt(cost),
+                    control=key.control,
+                    least=least,
+                    greatest=greatest,
+                    skewness=skewness,
                 )
             )
     return tuple(cells)
@@ -128,7 +137,7 @@ def _shared_fields(
     table: CellTable, strata: Strata, options: Options, cautions: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Raises the warnings, and returns the fields that audits and projections both have."""
-    warnings, model = [*sorted(table.warnings), *cautions], table.model
+    warnings, model = [*sorted(table.warnings), *strata.warnings, *cautions], table.model
     if table.clipped:
         warnings.insert(
             0,
@@ -136,17 +145,21 @@ def _shared_fields(
             "edge; pass logits if you have them",
         )
     emit(warnings)
+    space = "score" if model.score_type == "raw" else "logit"
     return {
         "excluded": tuple(
-            ExcludedCell(key.label, key.group, strata.counts.get(key, 0)) for key in strata.excluded
+            ExcludedCell(key.label, key.group, strata.counts.get(key, 0), key.control, reason)
+            for key, reason in strata.excluded.items()
         ),
+        "n_absent": strata.n_absent,
         "warnings": tuple(warnings),
         "criterion": options.criterion,
         "tolerance": options.tolerance,
-        "space": "features" if model.direction else "logit",
+        "space": "features" if model.direction else space,
         "n_samples": table.size,
         "n_omitted": table.omitted,
         "group_names": () if set(table.group_names) == {None} else table.group_names,
+        "control_names": table.control_names,
         "feature_names": model.feature_names,
         "direction": model.direction,
     }

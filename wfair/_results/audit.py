@@ -6,8 +6,9 @@ import os
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from wfair._results import html, json, law, plots, text
-from wfair._results.records import AuditRecord
+from wfair._base.options import check_choice
+from wfair._results import frame, gate, html, json, law, plots, text
+from wfair._results.records import AuditRecord, Cell, ExcludedCell, Gap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,11 +23,11 @@ class AuditResult(AuditRecord):
     statistic
         N·R, where R is the squared Wasserstein distance to the nearest fair distribution.
     stratum_statistics
-        Each stratum's part of it, positives first.
+        Each stratum's part of it, in the order of ``cells``: positives first, then by level.
     pvalue, critical_value, reject
         ``reject``, ``pvalue < alpha`` and ``statistic > critical_value`` always agree.
     distance
-        √R, between feature vectors or between logits: see ``space``.
+        √R, between feature vectors, logits or raw scores: see ``space``.
     theta
         The weights of the null law Σ θ·χ²₁, in descending order.
     df
@@ -36,16 +37,21 @@ class AuditResult(AuditRecord):
     n_samples, n_omitted
         The rows that make up N, and the rows dropped under ``nan_policy="omit"``.
     space, dual_norm
-        ``"features"`` or ``"logit"``, and the change in logit that a unit of distance buys.
+        ``"features"``, ``"logit"`` or, for raw scores, ``"score"``; and the change in logit that
+        a unit of distance buys.
     approximate
         True if the statistic is good to 1e-3 rather than 1e-8, because it needed rows that a
         summary no longer has.
     cells, excluded
-        The cells that were compared, and those that ``min_cell_size`` left out.
+        The cells that were compared, and those that were not, each with its reason.
+    n_absent
+        The combinations of the sensitive columns that no row has. ``excluded`` lists 1,000 at most.
     warnings
         The text of each ``AuditWarning`` that the audit raised.
     group_names, feature_names
         The names of the sensitive columns, and the names or positions of the features.
+    control_names
+        The name of each control column, or None if it has none; empty without controls.
     direction
         How far each feature moves for a change of 1 in the logit; empty in logit space.
     version
@@ -69,6 +75,29 @@ class AuditResult(AuditRecord):
         are its two halves. Any two-group audit answers each calibration.
         """
         return law.pvalue_under(self, criterion, calibration, n_resamples, rng)
+
+    def certify(self, max_gap: float) -> str:
+        """Is every gap in mean score at most ``max_gap``: "pass", "fail" or "inconclusive"?
+
+        It is a pass if ``gap_bound <= max_gap``, and a fail if some gap is shown to be larger.
+        Each is wrong with probability ``alpha`` at most, so too few rows give neither. With
+        controls, the gaps are those within each level. A pass makes no claim for the cells in
+        ``left_out``, and names them in an ``AuditWarning``.
+        """
+        outcome = self._judge(max_gap)[0]
+        if outcome == "pass":
+            gate.warn_of_left_out(self.left_out)
+        return outcome
+
+    def to_frame(self, backend: str = "pandas", *, table: str = "cells") -> Any:
+        """The cells as a data frame of ``"pandas"`` or ``"polars"``.
+
+        ``table`` may also be ``"gaps"``, ``"pooled_gaps"`` or ``"excluded"``. An interval takes
+        two columns, ``interval_low`` and ``interval_high``.
+        """
+        kinds = {"cells": Cell, "gaps": Gap, "pooled_gaps": Gap, "excluded": ExcludedCell}
+        check_choice("table", table, kinds)
+        return frame.to_frame(getattr(self, table), kinds[table], backend)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

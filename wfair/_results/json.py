@@ -9,7 +9,7 @@ from dataclasses import fields, is_dataclass
 from functools import partial
 from typing import Any
 
-from wfair._base.options import STRATA, check_choice
+from wfair._base.options import STRATA, check_cell_size, check_choice
 from wfair._base.values import (
     MALFORMED,
     count,
@@ -21,23 +21,27 @@ from wfair._base.values import (
     parse_object,
 )
 from wfair._results.records import AuditRecord, Cell, ExcludedCell, by_stratum
+from wfair._stats.verdict import LAW_READERS, check_law_fields
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 
 Reader = Callable[[Any], Any]
 
+# These are for other readers of the JSON: wfair works them out again from the rest.
+_DERIVED = ("conservative", "gap_bound", "gaps", "pooled_gaps", "left_out")
 
-def _plain(value: Any) -> Any:
+
+def plain(value: Any) -> Any:
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if is_dataclass(value) and type(value).__module__.startswith("wfair."):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     return encode(value, exact=False)
 
 
 def to_dict(result: AuditRecord) -> dict[str, Any]:
-    derived = {"conservative": result.conservative, "gaps": _plain(result.gaps)}
-    document = {"schema_version": SCHEMA_VERSION, **_plain(result), **derived}
+    derived = {name: plain(getattr(result, name)) for name in _DERIVED}
+    document = {"schema_version": SCHEMA_VERSION, **plain(result), **derived}
     if result.norm == math.inf:
         document["norm"] = "inf"
     return document
@@ -47,15 +51,15 @@ def to_json(result: AuditRecord, indent: int | None) -> str:
     return json.dumps(to_dict(result), indent=indent, allow_nan=False)
 
 
-def _list_of(read: Reader) -> Reader:
+def list_of(read: Reader) -> Reader:
     return lambda items: tuple(read(item) for item in expect(items, list))
 
 
-def _optional(read: Reader) -> Reader:
+def optional(read: Reader) -> Reader:
     return lambda value: None if value is None else read(value)
 
 
-def _read_fields(readers: dict[str, Reader], stored: Any) -> dict[str, Any]:
+def read_fields(readers: dict[str, Reader], stored: Any) -> dict[str, Any]:
     values = {}
     for name, read in readers.items():
         value = expect(stored, dict)[name]
@@ -66,14 +70,19 @@ def _read_fields(readers: dict[str, Reader], stored: Any) -> dict[str, Any]:
     return values
 
 
-def _interval(stored: Any) -> tuple[float, float]:
-    low, high = _list_of(_probability)(stored)
+def _interval(read: Reader, stored: Any) -> tuple[float, float]:
+    low, high = list_of(read)(stored)
     return low, high
+
+
+def _reason(stored: Any) -> str:
+    check_choice("reason", stored, ("min_cell_size", "too_few_rows", "alone", "absent"))
+    return stored
 
 
 def _norm(stored: Any) -> Any:
     if isinstance(stored, list):
-        return _list_of(_list_of(number))(stored)
+        return list_of(list_of(number))(stored)
     return math.inf if stored == "inf" else number(stored, 1)
 
 
@@ -81,40 +90,58 @@ _text, _flag = partial(expect, kind=str), partial(expect, kind=bool)
 _size, _probability = partial(number, low=0), partial(number, low=0, high=1)
 _df = partial(number, low=1e-3, high=1e30)
 
-_EXCLUDED: dict[str, Reader] = {"label": decode, "group": decode, "count": count}
-_CELL: dict[str, Reader] = {
-    **_EXCLUDED,
-    **dict.fromkeys(["mean_score", "moved_mean_score"], _probability),
-    "interval": _interval,
-    "std_error": partial(number, low=0, high=1e3),
-    "df": _df,
-    "offset": partial(number, low=-2, high=2),
-    "stiffness": partial(number, low=1e-280, high=1e280),
-    "mean_shift": number,
-    "rms_shift": _size,
-}
+_NAMES: dict[str, Reader] = {"label": decode, "group": decode, "count": count}
 _RESULT: dict[str, Reader] = {
     **dict.fromkeys(["statistic", "critical_value", "distance"], _size),
-    **dict.fromkeys(["pvalue", "wald_pvalue", "tolerance"], _probability),
+    **dict.fromkeys(["pvalue", "wald_pvalue"], _probability),
     **dict.fromkeys(["reject", "approximate", "weighted"], _flag),
     **dict.fromkeys(["n_samples", "n_omitted"], count),
-    **dict.fromkeys(["min_cell_size", "n_resamples"], _optional(count)),
+    "min_cell_size": check_cell_size,
+    "n_resamples": optional(count),
     **dict.fromkeys(["space", "criterion", "calibration", "solver", "nan_policy"], _text),
-    **dict.fromkeys(["group_names", "feature_names", "frozen"], _list_of(decode)),
+    **dict.fromkeys(["group_names", "feature_names", "frozen"], list_of(decode)),
     "alpha": partial(number, low=1e-100, high=1),
-    **dict.fromkeys(["theta", "stratum_statistics"], _list_of(_size)),
+    **dict.fromkeys(["theta", "stratum_statistics"], list_of(_size)),
     "dual_norm": partial(number, low=1e-150, high=1e150),
-    "df": _optional(_df),
-    "cells": _list_of(lambda stored: Cell(**_read_fields(_CELL, stored))),
-    "excluded": _list_of(lambda stored: ExcludedCell(**_read_fields(_EXCLUDED, stored))),
-    "warnings": _list_of(_text),
-    "direction": _list_of(number),
-    "score_type": _optional(_text),
-    "norm": _optional(_norm),
+    "df": optional(_df),
+    "warnings": list_of(_text),
+    "direction": list_of(number),
+    "score_type": optional(_text),
+    "norm": optional(_norm),
     "pos_label": decode,
-    "seed": _optional(partial(expect, kind=int)),
+    "seed": optional(partial(expect, kind=int)),
     "version": _text,
 }
+
+
+def _readers(version: int, raw: bool) -> dict[str, Reader]:
+    """How to read each field of a result of this version. Only raw scores may lie anywhere."""
+    score, scale = (number, 1e300) if raw else (_probability, 1)
+    excluded = dict(_NAMES)
+    cell: dict[str, Reader] = {
+        **_NAMES,
+        **dict.fromkeys(["mean_score", "moved_mean_score"], score),
+        "interval": partial(_interval, score),
+        "std_error": partial(number, low=0, high=1e3 * scale),
+        "df": _df,
+        "offset": partial(number, low=-2 * scale, high=2 * scale),
+        "stiffness": partial(number, low=1e-280, high=1e280),
+        "mean_shift": number,
+        "rms_shift": _size,
+    }
+    result = {
+        **_RESULT,
+        "tolerance": partial(number, low=0, high=scale),
+        "cells": list_of(lambda stored: Cell(**read_fields(cell, stored))),
+        "excluded": list_of(lambda stored: ExcludedCell(**read_fields(excluded, stored))),
+    }
+    if version >= 2:
+        edge = score if raw else optional(score)
+        cell.update(control=decode, least=edge, greatest=edge, skewness=optional(number))
+        excluded.update(control=decode, reason=_reason)
+        result.update(LAW_READERS, reference=decode, control_names=list_of(decode))
+        result["n_absent"] = partial(expect, kind=int)
+    return result
 
 
 def fields_from_json(document: str | bytes) -> dict[str, Any]:
@@ -124,7 +151,7 @@ def fields_from_json(document: str | bytes) -> dict[str, Any]:
         stored = parse_object(document)
         version = count(stored["schema_version"])
         if version <= SCHEMA_VERSION:
-            return _read_version_1(version, stored)
+            return _read(version, stored)
     except MALFORMED as error:
         raise ValueError(f"this is not the JSON of a wfair result: {explain(error)}") from None
     raise ValueError(
@@ -133,16 +160,31 @@ def fields_from_json(document: str | bytes) -> dict[str, Any]:
     )
 
 
-def _read_version_1(version: int, stored: dict[str, Any]) -> dict[str, Any]:
-    if version != 1:
+def _read(version: int, stored: dict[str, Any]) -> dict[str, Any]:
+    if version < 1:
         raise ValueError(f"no release wrote schema_version {version}")
-    values = _read_fields(_RESULT, stored)
-    sizes = [len(cells) for cells in by_stratum(values["cells"])]
+    values = read_fields(_readers(version, version >= 2 and stored["space"] == "score"), stored)
+    strata = by_stratum(values["cells"])
+    sizes = [len(cells) for cells in strata]
     if min(sizes, default=0) < 2 or len(values["theta"]) != sum(sizes) - len(sizes):
         raise ValueError("its cells do not match its theta")
     check_choice("criterion", values["criterion"], STRATA)
-    if not len(sizes) == len(values["stratum_statistics"]) == len(STRATA[values["criterion"]]):
+    labels = {cells[0].label for cells in strata}
+    if not (
+        len(labels) == len(STRATA[values["criterion"]])
+        and len(strata) == len({cells[0]._stratum for cells in strata})
+        and len(strata) == len(values["stratum_statistics"])
+    ):
         raise ValueError("its cells do not match its criterion")
+    if {cells[0].control is None for cells in strata} != {not values.get("control_names")}:
+        raise ValueError("its cells do not match its control_names")
+    groups = [{cell.group for cell in cells} for cells in strata]
+    if [*map(len, groups)] != sizes:
+        raise ValueError("its cells repeat a group")
+    if values.get("reference") is not None and values["reference"] not in set().union(*groups):
+        raise ValueError("its reference is none of its cells")
+    if version >= 2:
+        check_law_fields(values, strata=len(strata), cells=sum(sizes))
     if len(values["direction"]) != len(values["feature_names"]):
         raise ValueError("its direction does not match its feature_names")
     return values

@@ -17,7 +17,8 @@ class Projection(ProjectionRecord):
     """The fair distribution nearest to the sample, as weighted atoms.
 
     The input rows come first, in order, less any dropped under ``nan_policy="omit"``. A row
-    whose mass is split across the jump has a second atom after them.
+    whose mass is split across the jump has a second atom after them. With controls, the groups
+    meet within each level, and no row leaves its level.
 
     Attributes
     ----------
@@ -26,7 +27,7 @@ class Projection(ProjectionRecord):
     weight
         Each atom's mass; the masses sum to 1.
     logit, y_score
-        Each atom's logit and score after the move.
+        Each atom's logit and score after the move. For raw scores both hold the score.
     shift
         The change in logit: ``logit - shift`` is where the atom came from.
     cell
@@ -34,7 +35,7 @@ class Projection(ProjectionRecord):
     cost
         R, the squared Wasserstein distance from the sample.
     cells, excluded, warnings, criterion, tolerance, space, n_samples, n_omitted, group_names,
-    feature_names, direction
+    control_names, n_absent, feature_names, direction
         As in `AuditResult`.
     """
 

@@ -1,0 +1,46 @@
+"""The arguments of a gate, and what a pass must add."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from wfair._base.text import cell_name, counted, listing, quoted
+from wfair._base.warnings import emit
+
+
+def _number(argument: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{argument} must be a number; got {quoted(value)}")
+    return float(value)
+
+
+def check_max_gap(value: Any, raw: bool) -> float:
+    max_gap = _number("max_gap", value)
+    if raw and not 0 <= max_gap < math.inf:
+        raise ValueError(
+            f"max_gap is a gap in mean score, in the scores' units, from 0 up; got {max_gap:g}"
+        )
+    if not raw and not 0 <= max_gap < 1:
+        raise ValueError(
+            "max_gap is a gap in mean probability, at least 0 and below 1, such as 0.05 for five "
+            f"points; got {max_gap:g}"
+        )
+    return max_gap
+
+
+def check_power(value: Any) -> float:
+    power = _number("power", value)
+    if not 0 < power < 1:
+        raise ValueError(f"power must lie between 0 and 1, such as 0.8; got {power:g}")
+    return power
+
+
+def warn_of_left_out(cells: Sequence[Any]) -> None:
+    """Name the cells that a pass does not cover, if there are any."""
+    if cells:
+        names = listing(
+            f"{cell_name(cell.label, cell.group, cell.control)} ({counted(cell.count, 'row')})"
+            for cell in cells
+        )
+        emit([f"the pass makes no claim for {counted(len(cells), 'cell')} left out: {names}"])
