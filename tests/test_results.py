@@ -45,7 +45,7 @@ def test_json_is_strict_and_loses_nothing(make):
     result = make()
     document = json.loads(result.to_json(), parse_constant=refuse)
     assert document == result.to_dict()
-    assert document["schema_version"] == 1
+    assert document["schema_version"] == 2
     assert len(document["gaps"]) == len(result.gaps)
     assert wfair.AuditResult.from_json(result.to_json()) == result
 
@@ -86,21 +86,30 @@ def test_other_types_become_text_in_json_and_are_refused_in_a_summary(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def assert_holds(written, stored):
+    """Everything stored is written again; what is worked out afresh may differ by rounding."""
+    if isinstance(stored, dict):
+        for key in stored:
+            assert_holds(written[key], stored[key])
+    elif isinstance(stored, list):
+        for pair in zip(written, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert written == (close(stored) if isinstance(stored, float) else stored)
+
+
 def test_a_result_of_schema_version_1_opens_whole():
     text = (FIXTURES / "result-v1.json").read_text()
-    stored, result = json.loads(text), wfair.AuditResult.from_json(text)
-    written = result.to_dict()
-    assert [gap["pvalue"] for gap in written.pop("gaps")] == close(
-        [gap["pvalue"] for gap in stored.pop("gaps")]
-    )
-    assert stored.items() <= (written | {"schema_version": 1}).items()
+    result = wfair.AuditResult.from_json(text)
+    assert_holds(result.to_dict() | {"schema_version": 1}, json.loads(text))
     assert result.excluded[0].group == ("north", True)
+    assert wfair.AuditResult.from_json(result.to_json()) == result
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d | {"schema_version": 2}, "upgrade wfair"),
+        (lambda d: d | {"schema_version": 3}, "upgrade wfair"),
         (lambda d: {}, "'schema_version' is missing"),
         (lambda d: [d], "expected dict"),
         (lambda d: d | {"pvalue": float("nan")}, "pvalue"),

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from wfair._stats import rates
-from wfair._stats.pairs import _holm as holm
+from wfair._stats.pairs import holm
 from wfair._stats.rates import Places, Trials
 from wfair._stats.rates_pooled import pool
 

@@ -21,6 +21,15 @@ def every_pair(sizes: Sequence[int]) -> tuple[Places, Places]:
     return first, second
 
 
+def holm(pvalues: Floats) -> Floats:
+    below_one = np.flatnonzero(pvalues < 1)
+    order = below_one[np.argsort(pvalues[below_one])]
+    steps = pvalues[order] * (len(pvalues) - np.arange(len(order)))
+    adjusted = np.ones(len(pvalues))
+    adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    return adjusted
+
+
 class Pairs:
     """Cell ``first`` minus cell ``second``, as arrays: 1,000 groups make half a million pairs.
 
@@ -118,12 +127,7 @@ class Pairs:
         """Whether each gap exceeds the tolerance, with Holm's correction."""
         if self._only_pvalue is not None and self.bounded.all():
             return np.array([self._only_pvalue])
-        own = np.flatnonzero(self._unadjusted < 1)
-        order = own[np.argsort(self._unadjusted[own])]
-        steps = self._unadjusted[order] * (len(self) - np.arange(len(order)))
-        adjusted = np.ones(len(self))
-        adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
-        return adjusted
+        return holm(self._unadjusted)
 
     def least_pvalue(self) -> float:
         """``pvalue.min()``, from a few of the pairs, all of which must be bounded."""
