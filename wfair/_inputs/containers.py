@@ -27,7 +27,10 @@ def is_sparse(data: Any) -> bool:
 
 
 def is_dask(data: Any) -> bool:
-    return hasattr(type(data), "__dask_graph__")
+    """Dask's own collections; an xarray or a quantity speaks the protocol, but is just an array."""
+    return hasattr(type(data), "__dask_graph__") and any(
+        base.__module__.partition(".")[0] in ("dask", "dask_expr") for base in type(data).__mro__
+    )
 
 
 def several_columns(data: Any, is_column: Callable[[Any], bool]) -> list[Any]:
@@ -64,7 +67,10 @@ def as_frame(data: Any, argument: str = "the frame") -> Any:
     except nw.exceptions.DuplicateError as error:
         raise ValueError(f"{argument} has repeated column names; rename them. {error}") from None
     if isinstance(frame, nw.LazyFrame):
-        raise TypeError(f"{argument} is a lazy frame, with no rows to read yet; collect it first")
+        raise TypeError(
+            f"{argument} is a lazy frame, with no rows to read yet; collect it first, or pass it "
+            "as data= and name its columns"
+        )
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
@@ -79,10 +85,71 @@ def as_series(data: Any) -> Any:
         data = data.to_flat_index()
     if pandas is not None and isinstance(data, pandas.Index | pandas.api.extensions.ExtensionArray):
         data = pandas.Series(data)
-    elif pyarrow is not None and isinstance(data, pyarrow.Array):
-        data = pyarrow.chunked_array([data])
+    elif pyarrow is not None and isinstance(data, pyarrow.Array | pyarrow.ChunkedArray):
+        data = _common_arrow(pyarrow.chunked_array([data]) if hasattr(data, "buffers") else data)
     series = nw.from_native(data, allow_series=True, pass_through=True)
     return series if isinstance(series, nw.Series) else None
+
+
+def arrow_column(series: Any) -> Any:
+    """The Arrow column that a pandas series keeps its values in, if it does."""
+    pandas = sys.modules["pandas"]
+    if isinstance(series.array, pandas.arrays.ArrowExtensionArray):
+        return series.array.__arrow_array__()
+    return None
+
+
+def _common_arrow(column: Any) -> Any:
+    """An Arrow column of a rare type as one that Arrow's own kernels take."""
+    import pyarrow as pa
+
+    kind = column.type
+    if isinstance(kind, getattr(pa, "RunEndEncodedType", ())):
+        runs = [_runs(chunk) for chunk in column.chunks] or [pa.array([], kind.value_type)]
+        return _common_arrow(pa.chunked_array(runs))
+    if isinstance(kind, getattr(pa, "Bool8Type", ())):
+        return column.cast(pa.int8()).cast(pa.bool_())
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:
+        return column.cast(pa.decimal128(kind.precision, kind.scale))
+    if pa.types.is_float16(kind):
+        return pa.chunked_array([pa.array(column.to_numpy().astype(np.float32))])
+    return column
+
+
+def _runs(chunk: Any) -> Any:
+    """A run-end encoded array, spelt out. Arrow's own decoder takes only some types of value."""
+    ends = (chunk.run_ends.to_numpy().astype(np.int64) - chunk.offset).clip(0, len(chunk))
+    return _take(chunk.values, np.arange(len(ends)).repeat(np.diff(ends, prepend=0)))
+
+
+def _take(column: Any, rows: Array) -> Any:
+    """Rows of an Arrow column, also of the types that Arrow cannot take from."""
+    import pyarrow as pa
+
+    try:
+        return column.take(rows)
+    except pa.ArrowNotImplementedError:
+        wide = {"string_view": pa.large_string(), "binary_view": pa.large_binary()}
+        if str(column.type) in wide:
+            return column.cast(wide[str(column.type)]).take(rows).cast(column.type)
+        values = column.to_pylist()
+        return pa.array([values[row] for row in rows], column.type)
+
+
+def take_rows(frame: Any, rows: Array) -> Any:
+    """Rows of a narwhals frame, whatever types its columns have."""
+    if not frame.implementation.is_pyarrow():
+        return frame[rows]
+    import pyarrow as pa
+
+    table = frame.to_native()
+    columns = [_take(column, rows) for column in table.columns]
+    return as_frame(pa.Table.from_arrays(columns, schema=table.schema))
+
+
+def is_wide_integer(series: Any) -> bool:
+    """Whether a series holds integers of 128 bits, for which NumPy has no type."""
+    return str(series.dtype) in ("Int128", "UInt128")
 
 
 def frame_columns(frame: Any) -> dict[Hashable, Any]:
@@ -90,7 +157,12 @@ def frame_columns(frame: Any) -> dict[Hashable, Any]:
 
 
 def check_array_like(argument: str, data: Any) -> None:
-    sequence = isinstance(data, Sequence) and not isinstance(data, str | bytes)
+    sequence = isinstance(data, Sequence) and not isinstance(data, bytes)
+    if isinstance(data, str):
+        raise TypeError(
+            f"{argument} must be an array, a list or a column with one entry a row; to give it as "
+            f"the name of a column, {quoted(data)}, pass the frame as data="
+        )
     if not sequence and (not hasattr(data, "__array__") or isinstance(data, np.generic)):
         raise TypeError(
             f"{argument} must be an array, a list or a column with one entry a row, "
@@ -144,8 +216,12 @@ def _unwrap(argument: str, data: Any) -> Array:
             return _unwrap(argument, native.cast(native.type.value_type))
         if isinstance(getattr(native, "dtype", None), np.dtype):
             return native.to_numpy()
+        if is_pandas(native, "Series") and (column := arrow_column(native)) is not None:
+            return _unwrap(argument, column)
         numeric = series.dtype.is_numeric() or series.dtype == nw.Boolean
-        if numeric and (series.dtype == nw.Decimal or series.null_count()):
+        if numeric and (
+            series.dtype == nw.Decimal or is_wide_integer(series) or series.null_count()
+        ):
             return series.cast(nw.Float64).to_numpy()
         return series.to_numpy() if numeric else np.asarray(native, dtype=object)
     if (frame := as_frame(data, argument)) is not None:
@@ -196,7 +272,10 @@ def one_column(argument: str, array: Array) -> Array:
     return array
 
 
-def check_indexes(arguments: Mapping[str, Any]) -> None:
+def check_indexes(
+    arguments: Mapping[str, Any],
+    mend: str = "align them with .loc or .reindex, or pass .to_numpy() if their order is right",
+) -> None:
     """Refuse pandas arguments whose rows are labelled differently."""
     if "pandas" not in sys.modules:
         return
@@ -217,6 +296,5 @@ def check_indexes(arguments: Mapping[str, Any]) -> None:
                 raise ValueError(
                     f"the index of {argument} differs from that of {first[0]} in "
                     f"{np.count_nonzero(differs):,} rows (first at row {differs.argmax()}), and "
-                    "rows are never matched by position; align them with .loc or .reindex, or "
-                    "pass .to_numpy() if their order is right"
+                    f"rows are never matched by position; {mend}"
                 )

@@ -1,18 +1,28 @@
 """Labels and groups: columns whose values only need to be told apart."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from wfair import _core
-from wfair._base.text import listing, quoted
+from wfair._base.config import thread_count
+from wfair._base.text import counted, listing, quoted
 from wfair._inputs import containers
 from wfair._inputs.containers import Array, is_missing
 
 MOST_GROUPS = 1000
 MOST_LEVELS = 1000
+
+# No column that can be audited has this many distinct values, so coding stops there.
+_MOST_VALUES = 4096
+_SAMPLE = 4 * _MOST_VALUES
+
+# The threads that code text where ``n_threads`` is None, if not all: a Dask task sets it.
+default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
 
 
 @dataclass
@@ -59,7 +69,7 @@ def refuse_many_labels(labels: list[Hashable]) -> NoReturn:
     )
 
 
-def label_keys(y_true: Any) -> Keys:
+def label_keys(y_true: Any, *, n_threads: int | None = None) -> Keys:
     if isinstance(y_true, Keys):  # from a reader of files, which has its own rules for values
         return y_true
     if (frame := containers.as_frame(y_true, "y_true")) is not None:
@@ -68,11 +78,14 @@ def label_keys(y_true: Any) -> Keys:
         (y_true,) = containers.frame_columns(frame).values()
     elif isinstance(y_true, list | tuple) and len(y_true) and _is_row(y_true[0]):
         y_true = np.array(y_true, dtype=object)
-    return _keys("y_true", y_true)
+    return _keys("y_true", n_threads, y_true)
 
 
-def group_keys(data: Any, size: int, argument: str = "sensitive_features") -> list[Keys]:
+def group_keys(
+    data: Any, size: int, argument: str = "sensitive_features", *, n_threads: int | None = None
+) -> list[Keys]:
     """One `Keys` for each sensitive or control column."""
+    read = partial(_keys, argument, n_threads)
     if (frame := containers.as_frame(data, argument)) is not None:
         data = containers.frame_columns(frame)
     elif isinstance(data, np.ndarray) and data.dtype.names:
@@ -85,18 +98,28 @@ def group_keys(data: Any, size: int, argument: str = "sensitive_features") -> li
             )
         series = not isinstance(data[0], list | tuple | np.ndarray)
         if series or len(data[0]) == size != len(data):
-            return [_keys(argument, column) for column in data]
+            return [read(column) for column in data]
         if _is_row(data[0]):
             data = np.array(data, dtype=object)
+    elif _could_be_names(data) and len(data) < size:
+        raise ValueError(
+            f"{argument} has {counted(len(data), 'row')} but there are {size:,}; their lengths "
+            "must match. If these are the names of columns, pass the frame as data="
+        )
     if isinstance(data, Mapping):
-        keys = [replace(_keys(argument, column), name=name) for name, column in data.items()]
+        keys = [replace(read(column), name=name) for name, column in data.items()]
     elif isinstance(data, np.ndarray) and data.ndim == 2:
-        keys = [_keys(argument, data[:, j]) for j in range(data.shape[1])]
+        keys = [read(data[:, j]) for j in range(data.shape[1])]
     else:
-        keys = [_keys(argument, data)]
+        keys = [read(data)]
     if not keys:
         raise ValueError(f"{argument} has no columns")
     return keys
+
+
+def _could_be_names(data: Any) -> bool:
+    short = isinstance(data, list | tuple) and 0 < len(data) <= 8
+    return short and all(isinstance(item, str) for item in data) and len(set(data)) == len(data)
 
 
 def _is_column(item: Any) -> bool:
@@ -112,19 +135,27 @@ def _is_row(item: Any) -> bool:
     return isinstance(item, list) or (isinstance(item, np.ndarray) and item.ndim > 0)
 
 
-def _keys(argument: str, data: Any) -> Keys:
+def _keys(argument: str, n_threads: int | None, data: Any) -> Keys:
     if isinstance(data, Keys):
         return data
     if type(data) is np.ndarray:
         return _array_keys(argument, containers.one_column(argument, data))
     if (series := containers.as_series(data)) is not None:
-        return replace(_series_keys(argument, series), name=plain(series.name) or None)
+        return replace(_series_keys(argument, n_threads, series), name=plain(series.name) or None)
     containers.check_array_like(argument, data)
     if isinstance(data, np.ma.MaskedArray) and data.mask.any():
-        data = np.where(np.ma.getmaskarray(data), None, data.data.astype(object))  # type: ignore[call-overload]
-    elif not hasattr(data, "__array__"):
+        return _masked_keys(argument, data)
+    if not hasattr(data, "__array__"):
         data = np.fromiter(data, dtype=object, count=len(data))
-    return _keys(argument, np.asarray(data))
+    return _keys(argument, n_threads, np.asarray(data))
+
+
+def _masked_keys(argument: str, data: Any) -> Keys:
+    def encode(part: Any) -> Array:
+        return np.where(np.ma.getmaskarray(part), None, part.data.astype(object))  # type: ignore[call-overload]
+
+    data = containers.one_column(argument, data)
+    return _unless_continuous(argument, data, lambda part: _array_keys(argument, encode(part)))
 
 
 def _array_keys(argument: str, array: Array) -> Keys:
@@ -137,52 +168,124 @@ def _array_keys(argument: str, array: Array) -> Keys:
         return Keys(array, lambda row: None if array[row] == nan else array[row])
     if kind in "mM":
         return Keys(array, array.__getitem__)
-    objects = array.astype(object, copy=False)
+    if kind != "O":
+        return _unless_continuous(
+            argument, array, lambda a: _array_keys(argument, a.astype(object))
+        )
     try:
-        found = _core.factorize(objects, is_missing=is_missing, most=_core.MOST_CELLS)
+        found = _core.factorize(array, is_missing=is_missing, most=_MOST_VALUES)
     except TypeError as error:
         raise TypeError(f"{argument} must hold hashable values: {error}") from None
-    if len(found.values) > _core.MOST_CELLS:
-        refuse_many_labels(found.values) if argument == "y_true" else refuse_many(argument)
-    return Keys(found.codes, objects.__getitem__)
+    if len(found.values) > _MOST_VALUES:
+        _refuse(argument, found.values)
+    return Keys(found.codes, array.__getitem__)
 
 
-def _series_keys(argument: str, series: Any) -> Keys:
-    """Each library's own dictionary encoding, which narwhals does not expose."""
+def _refuse(argument: str, values: list[Hashable]) -> NoReturn:
+    refuse_many_labels(values) if argument == "y_true" else refuse_many(argument)
+
+
+def _unless_continuous(argument: str, column: Any, encode: Callable[[Any], Keys]) -> Keys:
+    """``encode(column)``, after a trial on a sample: millions of distinct values take seconds."""
+    if len(column) > 4 * _SAMPLE:
+        sample = encode(column[:: len(column) // _SAMPLE])
+        _, rows = np.unique(sample.codes, return_index=True)
+        if len(rows) > _MOST_VALUES:
+            _refuse(argument, [sample.value(int(row)) for row in rows[:10]])
+    return encode(column)
+
+
+def _text_keys(
+    argument: str, n_threads: int | None, column: Any, lookup: Callable[[int], Any]
+) -> Keys | None:
+    """Text or bytes, coded where they lie in Arrow's buffers; None for any other column."""
+    if not hasattr(column, "__arrow_c_stream__"):
+        return None
+    threads = thread_count(n_threads or default_threads.get())
+    found = _core.code_text(column.__arrow_c_stream__(), most=_MOST_VALUES, threads=threads)
+    if found is None:
+        return None
+    if len(found.first_rows) > _MOST_VALUES:
+        _refuse(argument, [lookup(row) for row in found.first_rows[:10]])
+    return Keys(found.codes, lookup)
+
+
+def _series_keys(argument: str, n_threads: int | None, series: Any) -> Keys:
+    """Anything but text gets its library's own dictionary encoding, which narwhals lacks."""
     import narwhals as nw
 
     native = series.to_native()
     if series.dtype.is_nested():
         raise TypeError(f"{argument} must hold hashable values, not {series.dtype}")
     if series.implementation.is_pandas_like():
-        if isinstance(native.dtype, np.dtype):
-            return _array_keys(argument, native.to_numpy())
-        codes = native.array.codes if native.dtype == "category" else native.factorize()[0]
-        return Keys(codes, native.array.__getitem__)
+        return _pandas_keys(argument, n_threads, native)
     if series.implementation.is_polars():
-        return polars_keys(argument, native)
+        return polars_keys(argument, native, n_threads=n_threads)
     simple = series.dtype.is_integer() or series.dtype.is_float() or series.dtype == nw.Boolean
     if simple and not series.null_count():
         return _array_keys(argument, series.to_numpy())
     if series.null_count() == len(series):
         return Keys(np.zeros(len(series), np.int8), lambda row: None)
-    coded = native.dictionary_encode().unify_dictionaries().combine_chunks()
-    codes = coded.dictionary.dictionary_encode().indices.take(coded.indices)  # values may repeat
-    if codes.null_count:
-        codes = codes.cast("int64").fill_null(-1)
-    return Keys(codes.to_numpy(), lambda row: native[row].as_py())
+    text = _text_keys(argument, n_threads, native, lambda row: native[row].as_py())
+    return text or _unless_continuous(argument, native, _arrow_encoded)
 
 
-def polars_keys(argument: str, series: Any) -> Keys:
+def _arrow_encoded(column: Any) -> Keys:
+    import pyarrow as pa
+
+    stored = column
+    if isinstance(column.type, pa.BaseExtensionType):
+        stored = pa.chunked_array([c.storage for c in column.chunks], column.type.storage_type)
+    if not pa.types.is_dictionary(stored.type):
+        stored = stored.dictionary_encode()
+    # Each chunk has a dictionary of its own, in which values may repeat, or be null.
+    entries = pa.chunked_array([chunk.dictionary for chunk in stored.chunks])
+    places = entries.dictionary_encode(null_encoding="encode")
+    shared = np.concatenate([np.zeros(0, np.int32), *(c.indices.to_numpy() for c in places.chunks)])
+    parts, start = [], 0
+    for chunk in stored.chunks:
+        size, indices = len(chunk.dictionary), chunk.indices
+        if indices.null_count:
+            indices = indices.cast("int64").fill_null(size)
+        parts.append(np.append(shared[start : start + size] + 1, np.int32(0))[indices.to_numpy()])
+        start += size
+    return Keys(np.concatenate(parts), lambda row: column[row].as_py())
+
+
+def _pandas_keys(argument: str, n_threads: int | None, series: Any) -> Keys:
+    array = series.array
+    if isinstance(series.dtype, np.dtype):
+        return _array_keys(argument, series.to_numpy())
+    if series.dtype == "category":
+        return Keys(array.codes, array.__getitem__)
+    if (column := containers.arrow_column(series)) is not None:
+        if not len(column):
+            return _array_keys(argument, np.zeros(0))
+        keys = _keys(argument, n_threads, column)
+        return keys if series.dtype.kind not in "mM" else Keys(keys.codes, array.__getitem__)
+    if series.dtype.type is str:  # Python's own strings
+        return _array_keys(argument, np.asarray(array, dtype=object))
+    return _unless_continuous(argument, array, lambda a: Keys(a.factorize()[0], a.__getitem__))
+
+
+def polars_keys(argument: str, series: Any, *, n_threads: int | None = None) -> Keys:
     import polars as pl
 
     if series.dtype in (pl.Object, pl.Null):
-        return _keys(argument, series.to_list())
+        return _keys(argument, n_threads, series.to_list())
     simple = series.dtype.is_integer() or series.dtype.is_float() or series.dtype == pl.Boolean
-    if simple and not series.null_count():
+    if simple and not series.null_count() and not containers.is_wide_integer(series):
         return _array_keys(argument, series.to_numpy())
-    coded = series.cast(pl.Categorical) if series.dtype == pl.String else series
-    codes = coded.to_physical() if coded.dtype in (pl.Categorical, pl.Enum) else coded.rank("dense")
+    if series.dtype in (pl.Categorical, pl.Enum):
+        return _polars_codes(series, series.to_physical())
+    if series.dtype in (pl.String, pl.Binary) and (
+        text := _text_keys(argument, n_threads, series, series.__getitem__)
+    ):
+        return text
+    return _unless_continuous(argument, series, lambda s: _polars_codes(s, s.rank("dense")))
+
+
+def _polars_codes(series: Any, codes: Any) -> Keys:
     if codes.null_count():
-        codes = codes.cast(pl.Int64).fill_null(-1)
+        codes = (codes.cast(int) + 1).fill_null(0)
     return Keys(codes.to_numpy(), series.__getitem__)
