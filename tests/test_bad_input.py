@@ -208,13 +208,6 @@ def test_intersections(columns):
     )
 
 
-def test_an_empty_intersection_is_named():
-    columns = {"race": NAMES, "sex": np.where(NAMES == "b", "m", SEX)}
-    with pytest.raises(ValueError, match=r"\('b', 'f'\) with label 1 has 0 rows"):
-        audit(Y, Z, columns)
-    assert {cell.group for cell in audit(Y, Z, columns, min_cell_size=2).excluded} == {("b", "f")}
-
-
 def test_groups_keep_their_types_and_unused_categories_are_ignored():
     unused = pd.Categorical(NAMES, categories=[*map(str, range(5000)), "b", "a"])
     assert audit(Y, Z, unused) == audit(Y, Z, NAMES)

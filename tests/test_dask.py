@@ -12,6 +12,8 @@ import pytest
 from distributed import Client, LocalCluster
 from sklearn.ensemble import GradientBoostingClassifier
 from support import assert_same, audit, close, features, project, sample
+from test_dask_rows import SHUFFLES, assert_kept_together
+from test_dask_rows import lazy as small_frame
 
 import wfair
 from wfair._cli import main
@@ -81,6 +83,17 @@ def test_frames_and_models(client):
         ),
         wfair.audit_model([1, 2, 3], X, y, sensitive_features=group),
     )
+
+
+@pytest.mark.parametrize("shuffle", ["merge", "set_index"])
+def test_shuffles_between_workers(client, shuffle):
+    assert_kept_together(SHUFFLES[shuffle](small_frame()))
+
+
+def test_a_rechunk_between_workers_keeps_the_order(client):
+    y, z, group = sample()
+    scores = da.from_array(z, 70).rechunk(100, method="p2p")
+    assert_same(audit(da.from_array(y), scores, da.from_array(group)), audit(y, z, group))
 
 
 def test_a_worker_killed_midway(client, tmp_path):

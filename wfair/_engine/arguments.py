@@ -1,11 +1,13 @@
 """From the columns that a public function was given to `Rows`, or to batches of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from wfair._engine.audit import Batches
 from wfair._engine.dask import on_collections
 from wfair._inputs.containers import holds_dask
+from wfair._inputs.names import Data, Named, as_table, names_in, parts_of
 from wfair._inputs.rows import Rows
 
 # Takes the scores, X or decisions, then the other columns by name, and perhaps ``explain``.
@@ -13,23 +15,117 @@ MakeRows = Callable[..., Rows]
 
 
 def rows_or_batches(
-    make_rows: MakeRows, n_threads: int | None, data: Any, **columns: Any
+    make_rows: MakeRows,
+    n_threads: int | None,
+    data: Any,
+    *,
+    models: Sequence[Any] = (),
+    **columns: Any,
 ) -> Rows | Batches:
-    """``columns`` go by their public names, and the first holds the scores, X or decisions."""
-    columns = _by_name(data, columns)
+    """``columns`` go by their public names, and the first holds the scores, X or decisions.
+
+    ``models`` are those that X is for.
+    """
+    frame, columns = _find_names(data, models, columns)
+    if frame is not None and frame.is_dask and not _unnamed(columns):
+        table = {"data": frame.select(_needed(columns))}
+        return on_collections(partial(_from_partition, make_rows, columns), table, n_threads)
+    columns = _take(frame, columns)
     if holds_dask(list(columns.values())):
-        return on_collections(make_rows, columns, n_threads)
-    return make_rows(columns.pop(next(iter(columns))), **columns)
+        return on_collections(partial(_call, make_rows), columns, n_threads)
+    return _call(make_rows, **columns)
 
 
-def rows_in_memory(make_rows: MakeRows, refusal: str, data: Any, **columns: Any) -> Rows:
-    columns = _by_name(data, columns)
+def rows_in_memory(
+    make_rows: MakeRows, refusal: str, data: Any, *, models: Sequence[Any] = (), **columns: Any
+) -> Rows:
+    columns = _take(*_find_names(data, models, columns))
     if holds_dask(list(columns.values())):
         raise TypeError(refusal)
-    return make_rows(columns.pop(next(iter(columns))), **columns)
+    return _call(make_rows, **columns)
 
 
-def _by_name(data: Any, columns: dict[str, Any]) -> dict[str, Any]:
-    if data is None:
+def _call(make_rows: MakeRows, **columns: Any) -> Rows:
+    first = next(iter(columns))
+    values = columns.pop(first)
+    return make_rows(as_table(first, values) if isinstance(values, Mapping) else values, **columns)
+
+
+def _from_partition(make_rows: MakeRows, columns: dict[str, Any], data: Any, explain: Any) -> Rows:
+    return _call(make_rows, **_take(Data(data), columns), explain=explain)
+
+
+def _find_names(
+    data: Any, models: Sequence[Any], columns: dict[str, Any]
+) -> tuple[Data | None, dict[str, Any]]:
+    """The frame that names refer to, if any do, and the columns with their names marked."""
+    in_x = "X" in columns and (data is None or columns["X"] is None or columns["X"] is data)
+    if data is None and not in_x:
+        return None, columns
+    frame = Data(columns["X"], "X") if data is None else Data(data)
+    if not frame.columns:
+        if data is None:
+            return None, columns
+        raise TypeError(
+            "data must be a frame of pandas, polars, Arrow or Dask, or a dict of columns, with at "
+            f"least one column; this {type(data).__name__} is not"
+        )
+    found = {
+        argument: frame.native if in_x and argument == "X" else frame.find(argument, given)
+        for argument, given in columns.items()
+    }
+    if in_x and (named := _needed({**found, "X": None})):
+        found["X"] = _features(frame, models, named, names_in(found.get("y_true")))
+    return (frame if _needed(found) else None), found
+
+
+def _features(
+    frame: Data, models: Sequence[Any], named: list[Hashable], labels: list[Hashable]
+) -> Any:
+    """What the models get of a frame that holds the other columns too."""
+    expected = [None for _ in models] or [None]
+    chosen = [frame.features(own, named, labels) for own in expected]
+    by_place = [
+        c for c, own in zip(chosen, expected, strict=True) if own is not None and own != tuple(c)
+    ]
+    names = tuple(dict.fromkeys(name for own in (*by_place, *chosen) for name in own))
+    if any(tuple(own) != names for own in by_place):
+        raise ValueError(
+            "the models take different columns of X, and some do not name theirs; audit them one "
+            "by one, or give every coefficient its name with wfair.Logistic"
+        )
+    whole = not (by_place or frame.is_lazy or frame.is_dask or isinstance(frame.native, Mapping))
+    return frame.native if whole else Named(names)
+
+
+def _needed(columns: dict[str, Any]) -> list[Hashable]:
+    return list(dict.fromkeys(name for found in columns.values() for name in names_in(found)))
+
+
+def _unnamed(columns: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that hold a column itself, and one such column of each."""
+    return {
+        argument: part
+        for argument, found in columns.items()
+        for part in parts_of(found)
+        if not isinstance(part, Named)
+    }
+
+
+def _take(frame: Data | None, columns: dict[str, Any]) -> dict[str, Any]:
+    if frame is None:
         return columns
-    return {name: data[c] if isinstance(c, str) else c for name, c in columns.items()}
+    for argument, part in _unnamed(columns).items():
+        if frame.is_lazy:
+            raise TypeError(
+                f"{argument} is not a column of {frame.argument}, which is lazy and promises no "
+                "order of its rows; add it to the frame and give its name, or collect the frame"
+            )
+        if frame.is_dask and not holds_dask([part]):
+            raise TypeError(
+                f"{argument} is in memory while {frame.argument} is a Dask frame, so their rows "
+                "cannot be paired; make it a column of the frame, and give its name"
+            )
+    if frame.is_lazy:
+        frame = Data(frame.select(_needed(columns)))
+    return {argument: frame.take(found) for argument, found in columns.items()}

@@ -1,0 +1,159 @@
+"""Columns by name, in every kind of frame."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from polars.io.plugins import register_io_source
+from sklearn.linear_model import LogisticRegression
+from support import assert_same, audit, close, features, project
+
+import wfair
+
+X, Y, GROUP = features(400)
+Z, RACE, SEX = X[:, 0], np.array(["p", "q"])[GROUP], np.array(["f", "m"])[np.arange(400) % 2]
+WEIGHT, BETA = 1.0 + (X[:, 2] > 0), [1.0, 0.5, -0.3]
+FEATURES = dict(zip("abc", X.T, strict=True))
+COLUMNS = {"y": Y, **FEATURES, "race": RACE, "sex": SEX, "w": WEIGHT}
+
+EAGER = {
+    "pandas": pd.DataFrame,
+    "polars": pl.DataFrame,
+    "arrow": pa.table,
+    "record batch": pa.record_batch,
+    "dict": dict,
+    "structured": lambda c: np.rec.fromarrays(list(c.values()), names=list(c)),
+}
+IN_MEMORY = EAGER | {"lazy": pl.LazyFrame}
+FRAMES = IN_MEMORY | {
+    "dask": lambda c: dd.from_pandas(pd.DataFrame(c), npartitions=2),
+    "dict of dask": lambda c: {
+        k: dd.from_pandas(pd.Series(v), npartitions=2) for k, v in c.items()
+    },
+}
+
+
+def each(kinds):
+    return pytest.mark.parametrize("make", kinds.values(), ids=kinds)
+
+
+def audit_model(model, X, y="y", groups="race", **options):
+    return wfair.audit_model(model, X, y, sensitive_features=groups, **options)
+
+
+@each(FRAMES)
+def test_names_stand_for_columns(make):
+    data = make(COLUMNS)
+    result = audit("y", "a", "race", sample_weight="w", data=data)
+    assert_same(result, audit(Y, Z, RACE, sample_weight=WEIGHT))
+    assert result.group_names == ("race",)
+    result = audit("y", "a", ["sex", "race"], data=data)
+    assert_same(result, audit(Y, Z, [SEX, RACE]))
+    assert result.group_names == ("sex", "race")
+    assert audit("y", "a", {"origin": "race"}, data=data).group_names == ("origin",)
+    assert_same(
+        audit(
+            None,
+            "a",
+            "race",
+            control_features=["sex", "w"],
+            data=data,
+            criterion="demographic_parity",
+        ),
+        audit(None, Z, RACE, control_features=[SEX, WEIGHT], criterion="demographic_parity"),
+    )
+    result = audit_model(BETA[::-1], ["c", "b", "a"], data=data)
+    assert_same(result, audit_model(BETA, X, Y, RACE))
+    assert result.feature_names == ("c", "b", "a")
+
+
+@each(FRAMES)
+def test_a_misspelt_name_gets_the_nearest(make):
+    for groups in ("Race", ["sex", "rase"]):
+        with pytest.raises(ValueError, match="did you mean 'race'"):
+            audit("y", "a", groups, data=make(COLUMNS))
+
+
+@each(IN_MEMORY)
+def test_projections_and_summaries(make):
+    data = make(COLUMNS)
+    assert project("y", "a", "race", data=data).cost == project(Y, Z, RACE).cost
+    moved = wfair.project_model(BETA, list("abc"), "y", sensitive_features="race", data=data)
+    assert moved.cost == close(wfair.project_model(BETA, X, Y, sensitive_features=RACE).cost)
+    summary = wfair.ScoreSummary("logit")
+    for rows in (slice(2), slice(2, 2), slice(2, None)):  # two names, and two rows
+        batch = make({name: column[rows] for name, column in COLUMNS.items()})
+        summary.update("y", "a", sensitive_features=["race", "sex"], data=batch)
+    assert_same(summary.audit("equalized_odds"), audit(Y, Z, [RACE, SEX]))
+
+
+@each(EAGER)
+def test_names_mix_with_arrays(make):
+    data, expected = make(COLUMNS), audit(Y, Z, [RACE, SEX])
+    assert_same(audit("y", Z, ["race", SEX], data=data), expected)
+    assert_same(audit(Y.tolist(), "a", [RACE, "sex"], data=data), expected)
+    letters = np.array(["a", "b"])[GROUP].tolist()  # values, which happen to be names too
+    assert_same(audit("y", "a", letters, data=data), audit(Y, Z, RACE))
+
+
+def test_names_do_not_mix_with_rows_in_doubt():
+    with pytest.raises(TypeError, match="y_score is not a column of data, which is lazy"):
+        audit("y", Z, "race", data=pl.LazyFrame(COLUMNS))
+    with pytest.raises(ValueError, match="index of y_score differs"):
+        audit("y", pd.Series(Z)[::-1], "race", data=pd.DataFrame(COLUMNS))
+    data = COLUMNS | {"a": pd.Series(Z)[::-1], "b": pd.Series(X[:, 1])}
+    with pytest.raises(ValueError, match=r"index of X\['b'\] differs"):
+        audit_model(BETA, list("abc"), data=data)
+
+
+def test_names_that_are_not_text():
+    expected, frame = audit(Y, Z, [RACE, SEX]), pd.DataFrame(COLUMNS)
+    numbered = frame.set_axis(range(7), axis=1)
+    for data in (numbered, dd.from_pandas(numbered, npartitions=2)):
+        assert_same(audit(0, 1, [4, 5], data=data), expected)
+    with pytest.raises(ValueError, match=r"sample_weight names 1\.0, which is not a column"):
+        audit(0, 1, 4, sample_weight=1.0, data=numbered)
+    with pytest.raises(ValueError, match="could be 2 values or as many names"):
+        audit(0, 1, [4, 5], data=numbered[:2])
+    nested = frame.set_axis(pd.MultiIndex.from_product([["t"], COLUMNS]), axis=1)
+    assert_same(audit(("t", "y"), ("t", "a"), [("t", "race"), ("t", "sex")], data=nested), expected)
+    patterns = pl.LazyFrame({"*": Y, "^a$": Z, "a": RACE})
+    assert_same(audit("*", "^a$", "a", data=patterns), audit(Y, Z, RACE))
+
+
+def test_bad_names():
+    frame = pd.DataFrame(COLUMNS)
+    for given in (("y", Z, RACE), (Y, "a", RACE), (Y, Z, "race"), (Y, Z, ["race", "sex"])):
+        with pytest.raises((TypeError, ValueError), match="pass the frame as data="):
+            audit(*given)
+    with pytest.raises(TypeError, match="pass the frame as data="):
+        audit_model(BETA, X, Y)
+    for data in (X, frame.y, [1], "file.csv"):
+        with pytest.raises(TypeError, match="data must be a frame"):
+            audit("y", "a", "race", data=data)
+    with pytest.raises(ValueError, match="reset_index"):
+        audit("y", "a", "race", data=frame.set_index("race"))
+    with pytest.raises(ValueError, match="names a column twice"):
+        audit("y", "a", ["race", "race"], data=frame)
+    for twice in (frame[[*COLUMNS, "w"]], pa.table(COLUMNS).append_column("w", [WEIGHT])):
+        assert_same(audit("y", "a", "race", data=twice), audit(Y, Z, RACE))
+        with pytest.raises(ValueError, match="several columns of that name"):
+            audit("y", "a", "race", sample_weight="w", data=twice)
+
+
+def spied(asked):
+    frame = pl.DataFrame(COLUMNS)
+
+    def read(columns, *_):
+        asked.append(set(columns or frame.columns))
+        yield frame.select(columns or frame.columns)
+
+    return register_io_source(read, schema=frame.schema)
+
+
+def test_a_lazy_frame_is_read_once_and_only_where_needed():
+    asked = []
+    audit("y", "a", "race", data=spied(asked))
+    assert asked == [{"y", "a", "race"}]
