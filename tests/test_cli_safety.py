@@ -43,6 +43,7 @@ DATA = {
     "a.csv.gz": gzip.compress(TEXT),
     "a.parquet": FRAME.to_parquet(),
     "part-0000": TEXT,
+    "parquet.html": FRAME.to_parquet(),
     "model.json": b'{"coef": {"p": 1}}',
 }
 

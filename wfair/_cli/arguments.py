@@ -1,15 +1,21 @@
 """The commands and their options."""
 
 import argparse
-import io
 import sys
 from typing import Any, NoReturn
 
 from wfair._base.text import printable
+from wfair._cli import option_types as types
 from wfair._cli.messages import show
+from wfair._cli.status import BAD_INPUT
 from wfair._version import __version__
 
-_CRITERIA = ["equal-opportunity", "equalized-odds", "predictive-equality", "demographic-parity"]
+CRITERIA = ["equal-opportunity", "equalized-odds", "predictive-equality", "demographic-parity"]
+CALIBRATIONS = ["auto", "permutation", "small-sample", "first-order", "bounds", "plugin", "qp"]
+_STATUSES = (
+    "Exit status: 0 ran, or passed its gate; 1 failed its gate, or rejected under "
+    "--fail-on-reject; 2 bad input or a failed write; 4 the gate is inconclusive."
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,70 +30,70 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"wfair: error: {printable(message)} (see {self.prog} --help)\n")
+        self.exit(BAD_INPUT, f"wfair: error: {printable(message)} (see {self.prog} --help)\n")
 
 
-def _hyphenated(text: str) -> str:
-    return text.lower().replace("_", "-")
+def _repeatable(metavar: str, purpose: str) -> dict[str, Any]:
+    return {"action": "append", "default": [], "metavar": metavar, "help": purpose}
 
 
-def _separator(text: str) -> str:
-    text = {"\\t": "\t", "tab": "\t", "space": " "}.get(text, text)
-    if len(text) != 1 or text in '"\r\n':
-        raise argparse.ArgumentTypeError("must be one character, or the word tab")
-    return text
-
-
-def _encoding(text: str) -> str:
-    try:
-        io.TextIOWrapper(io.BytesIO(), text)
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a text encoding") from None
-    return text
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or len(text) > 18:
-        raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
-    return int(text)
-
-
-def _add_data_options(parser: argparse.ArgumentParser) -> None:
+def _add_columns(parser: argparse.ArgumentParser, several_groups: str) -> Any:
     parser.add_argument(
         "files",
         nargs="+",
         metavar="FILE",
-        help="CSV, TSV (also gzipped), Parquet or xlsx; a folder of them; - for standard input",
+        help="CSV, TSV, Parquet, Feather, JSON lines or a workbook, also compressed; a folder of "
+        "them; - for standard input",
     )
     add = parser.add_argument_group("columns").add_argument
     add("--label", metavar="COL", help="the true outcome; demographic parity needs none")
-    add("--group", metavar="COL", action="append", required=True, help="repeat it to intersect")
-    add("--weight", metavar="COL", help="sampling weights")
     add("--pos-label", metavar="V", help="the positive label, unless labels are 0/1 or true/false")
-    add = (
-        parser.add_argument_group("scores (one of these)")
-        .add_mutually_exclusive_group(required=True)
-        .add_argument
-    )
-    add("--score", metavar="COL", help="the probability of the positive label")
-    add("--logit", metavar="COL", help="its log-odds")
-    add("--model", metavar="MODEL.json", help='such as {"intercept": 0.5, "coef": {"age": -0.045}}')
+    add("--group", required=True, **_repeatable("COL", several_groups))
+    add("--control", **_repeatable("COL", "compare only within its levels; may be repeated"))
+    add("--weight", metavar="COL", help="sampling weights")
+    return add
 
+
+def _add_test(parser: argparse.ArgumentParser, criterion: str | None) -> Any:
     add = parser.add_argument_group("test").add_argument
+    default = criterion or "equal-opportunity with --label, else demographic-parity"
     add(
         "--criterion",
-        type=_hyphenated,
-        choices=_CRITERIA,
-        default=_CRITERIA[0],
+        type=types.hyphenated,
+        choices=CRITERIA,
+        default=criterion,
         metavar="NAME",
-        help=f"{', '.join(_CRITERIA)} (default: the first)",
+        help=f"{', '.join(CRITERIA)} (default: {default})",
     )
-    add("--alpha", type=float, default=0.05, metavar="A", help="the level (default: 0.05)")
-    add("--tolerance", type=float, default=0.0, metavar="E", help="the gap in mean score to allow")
+    add("--alpha", type=types.number, default=0.05, metavar="A", help="the level (default: 0.05)")
+    add("--drop-missing", action="store_true", help="drop and count rows with a missing value")
     add(
-        "--drop-missing", action="store_true", help="drop rows with a missing value, and count them"
+        "--min-cell-size",
+        type=types.cell_size,
+        metavar="N",
+        help="leave out smaller cells, and list them: a number of rows, or a share such as 2%%",
     )
-    add("--min-cell-size", type=_count, metavar="N", help="leave out smaller cells, and list them")
+    add("--threads", type=types.count, metavar="N", help="default: all that the process may use")
+    return add
+
+
+def _add_scores(parser: argparse.ArgumentParser) -> Any:
+    """The columns and the test of ``audit`` and ``project``."""
+    _add_columns(parser, "repeat it to intersect")
+    scores = parser.add_argument_group("scores (one of these)")
+    add = scores.add_mutually_exclusive_group(required=True).add_argument
+    add("--score", metavar="COL", help="the probability of the positive label")
+    add("--logit", metavar="COL", help="its log-odds")
+    add("--raw-score", metavar="COL", help="a score on its own scale: marks, deciles, prices")
+    add("--model", metavar="MODEL.json", help='such as {"intercept": 0.5, "coef": {"age": -0.045}}')
+    add = _add_test(parser, CRITERIA[0])
+    add(
+        "--tolerance",
+        type=types.number,
+        default=0.0,
+        metavar="E",
+        help="the gap in mean score to allow",
+    )
     add(
         "--norm",
         type=float,
@@ -95,23 +101,110 @@ def _add_data_options(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="with --model: p >= 1 or inf (default: 2)",
     )
-    add("--frozen", metavar="COL", action="append", default=[], help="with --model: may not move")
-    add("--threads", type=_count, metavar="N", help="default: all that the process may use")
+    add("--frozen", **_repeatable("COL", "with --model: may not move"))
+    return add
 
+
+def _add_verdict(parser: argparse.ArgumentParser, add: Any) -> Any:
+    """What ``audit`` and ``decisions`` share. Returns how to add a gate."""
+    add("--reference", **_repeatable("GROUP", "compare with this group; once for each --group"))
+    add("--resamples", type=types.count, metavar="N", help="draws, where needed (default: 9999)")
+    add("--seed", type=types.count, metavar="N", help="their seed (default: a fixed one)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; it sees the same paths")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON instead of the text report")
+    add("--html", metavar="OUT", help="also write a self-contained report")
+    add("--title", metavar="TEXT", help="that report's title")
+    add("--note", type=types.note, **_repeatable("KEY=VALUE", "a line for it; may be repeated"))
+    gates = parser.add_argument_group("exit status (one of these)", _STATUSES)
+    add = gates.add_mutually_exclusive_group().add_argument
+    add("--fail-on-reject", action="store_true", help="1 if the test rejects")
+    return add
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what cannot be guessed").add_argument
     add("--no-header", action="store_true", help="columns are then named 1, 2, 3, ...")
-    add("--separator", type=_separator, metavar="C", help="default: comma, semicolon, tab or bar")
-    add("--encoding", type=_encoding, metavar="NAME", help="such as cp1250 or shift_jis")
+    add("--separator", type=types.separator, metavar="C", help="default: , or ; or tab or |")
+    add("--encoding", type=types.encoding, metavar="NAME", help="such as cp1250 or shift_jis")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
-    add("--skip-rows", type=_count, default=0, metavar="N", help="lines to pass over at the top")
-    add("--na-value", action="append", default=[], metavar="V", help="marks a missing value")
+    add("--skip-rows", type=types.count, default=0, metavar="N", help="top lines to pass over")
+    add("--na-value", **_repeatable("V", "marks a missing value; may be repeated"))
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add(
         "--similar-groups",
         choices=["refuse", "merge", "keep"],
         default="refuse",
-        help="for groups that differ only in letter case or spaces (default: refuse)",
+        help="for groups that differ only in letter case or spaces (default: refuse), or are the "
+        "same number (default: warn)",
     )
+
+
+def _audit(parser: argparse.ArgumentParser) -> None:
+    add = _add_scores(parser)
+    add(
+        "--calibration",
+        type=types.hyphenated,
+        choices=CALIBRATIONS,
+        metavar="LAW",
+        help=f"{', '.join(CALIBRATIONS)} (default: auto)",
+    )
+    _add_verdict(parser, add)(
+        "--max-gap",
+        type=types.number,
+        metavar="E",
+        help="0 if every gap in mean score is shown to be within E, 1 if one is shown to exceed "
+        "it, else 4",
+    )
+    _add_reading(parser)
+
+
+def _decisions(parser: argparse.ArgumentParser) -> None:
+    add = _add_columns(parser, "repeat it for each column alone, and then their intersection")
+    add("--count", metavar="COL", help="how many people each row stands for")
+    decisions = parser.add_argument_group("decisions (--decision, or --score with --threshold)")
+    add = decisions.add_mutually_exclusive_group(required=True).add_argument
+    add("--decision", metavar="COL", help="who was selected")
+    add("--score", metavar="COL", help="scores, on any scale")
+    add = decisions.add_argument
+    add("--pos-decision", metavar="V", help="the selected value, unless it is 1 or true")
+    add(
+        "--threshold",
+        type=types.threshold,
+        metavar="T",
+        help="select scores of at least T; or median, for those above the median of all rows",
+    )
+    add("--adverse", action="store_true", help="being selected is a harm")
+    add = _add_test(parser, None)
+    add(
+        "--min-ratio",
+        type=types.number,
+        default=0.8,
+        metavar="R",
+        help="the least impact ratio to allow (default: 0.8)",
+    )
+    _add_verdict(parser, add)(
+        "--gate",
+        action="store_true",
+        help="0 if every ratio is shown to reach --min-ratio, 1 if one is shown not to, else 4",
+    )
+    _add_reading(parser)
+
+
+def _project(parser: argparse.ArgumentParser) -> None:
+    _add_scores(parser)
+    parser.add_argument("--output", metavar="OUT", required=True, help=".csv, .tsv or .parquet")
+    _add_reading(parser)
+
+
+def _reproduce(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--output", metavar="DIR", required=True, help="the folder for the figures and tables")
+    add("--compas", **_repeatable("FILE", "a ProPublica COMPAS file; may be repeated"))
+    add("--adult", metavar="FILE", help="the UCI Adult file, whose scores join the size study")
+    add("--only", metavar="NAME", action="append", help="run this part alone; may be repeated")
+    add("--seed", type=types.count, default=0, metavar="N", help="default: 0")
+    add("--quick", action="store_true", help="a fiftieth of the draws, to try it out")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -119,7 +212,7 @@ def make_parser() -> argparse.ArgumentParser:
         prog="wfair",
         description="Is a classifier's gap between groups real, and what is the smallest change "
         "to the data that would remove it?",
-        epilog="Exit status: 0 ran, 1 rejected under --fail-on-reject, 2 bad input.",
+        epilog=_STATUSES,
     )
     parser.add_argument("--version", action="version", version=f"wfair {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -129,44 +222,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "audit one fair and one unfair model on generated data")
     demo.add_argument("--output", metavar="CSV", help="write the data and scores here instead")
-
-    audit = command("audit", "test files of scores for gaps between groups")
-    _add_data_options(audit)
-    add = audit.add_argument_group("calibration, and where to run").add_argument
-    add(
-        "--calibration",
-        type=_hyphenated,
-        choices=["small-sample", "plugin", "qp"],
-        default="small-sample",
-        help="the null law (default: small-sample)",
-    )
-    add("--resamples", type=_count, default=9999, metavar="N", help="draws for qp (default: 9999)")
-    add("--seed", type=_count, default=0, metavar="N", help="their seed (default: 0)")
-    add(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which sees the same paths"
-    )
-    add = audit.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print JSON instead of the text report")
-    add("--html", metavar="OUT", help="also write a self-contained report")
-    add("--fail-on-reject", action="store_true", help="exit with status 1 if the test rejects")
-
-    project = command("project", "write the nearest data on which the gaps are closed")
-    _add_data_options(project)
-    project.add_argument("--output", metavar="OUT", required=True, help=".csv, .tsv or .parquet")
-
-    add = command(
-        "reproduce", "run the paper's experiments and the size and power study"
-    ).add_argument
-    add("--output", metavar="DIR", required=True, help="the folder for the figures and tables")
-    add(
-        "--compas",
-        metavar="FILE",
-        action="append",
-        default=[],
-        help="a ProPublica COMPAS file; may be repeated",
-    )
-    add("--adult", metavar="FILE", help="the UCI Adult file, whose scores join the size study")
-    add("--only", metavar="NAME", action="append", help="run this part alone; may be repeated")
-    add("--seed", type=_count, default=0, metavar="N", help="default: 0")
-    add("--quick", action="store_true", help="a fiftieth of the draws, to try it out")
+    _audit(command("audit", "test files of scores for gaps between groups"))
+    _project(command("project", "write the nearest data on which the gaps are closed"))
+    _reproduce(command("reproduce", "run the paper's experiments and the size and power study"))
     return parser

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 
 from wfair._base.files import check_replaceable
+from wfair._cli.tables.sources import holds_data
 
 
 def check_output(path: str, inputs: Sequence[str | None]) -> None:
@@ -31,7 +32,7 @@ def check_report(path: str, inputs: Sequence[str | None]) -> None:
         start = stream.read(64)
     if not start or start.startswith(b'<!DOCTYPE html>\n<html lang="en">'):
         return
-    if not path.lower().endswith((".html", ".htm")):
+    if not path.lower().endswith((".html", ".htm")) or holds_data(path):
         raise ValueError(
             f"{path} may hold data, and is never overwritten by a report; give --html another "
             "name, such as report.html"

@@ -4,7 +4,7 @@ import argparse
 import io
 import os
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -16,8 +16,10 @@ from wfair._base.text import counted, printable
 from wfair._cli.messages import show, warn
 from wfair._cli.names import Spelling
 from wfair._cli.outputs import check_output
-from wfair._cli.reading import Roles, find_roles, reading
-from wfair._cli.rows import make_options, review_groups, to_rows
+from wfair._cli.reading import reading
+from wfair._cli.roles import Roles
+from wfair._cli.rows import Origin, review_names
+from wfair._cli.scores import find_scores
 from wfair._cli.tables.layout import Block, Request
 from wfair._cli.tables.sources import find_sources
 from wfair._engine.audit import project
@@ -59,7 +61,8 @@ def _join(blocks: list[Block]) -> Block:
 
 
 def run(args: argparse.Namespace) -> int:
-    roles = find_roles(args)
+    scores, _ = find_scores(args)
+    roles = scores.roles
     ending = next((end for end in _SEPARATORS if args.output.lower().endswith(end)), None)
     with ExitStack() as cleanup:
         sources, skipped = find_sources(args.files, cleanup)
@@ -67,12 +70,12 @@ def run(args: argparse.Namespace) -> int:
         if ending is None:
             raise ValueError(f"--output must end in .csv, .tsv or .parquet, unlike {args.output}")
         _spare_forgotten_input(args.output, roles.request)
-        options = make_options(roles, args)
-        block = _join(list(cleanup.enter_context(reading(sources, roles.request))))
-    rows = to_rows(roles, options, block)
-    moved = project(rows, options, lambda table: skipped + review_groups(roles, table))
+        read = cleanup.enter_context(reading(sources, roles.request))
+        block = _join([block for _, block in read])
+    rows = scores.rows(Origin(roles, block))
+    moved = project(rows, scores.options, lambda table: skipped + review_names(roles, table))
     warn(moved.warnings)
-    table = _table(roles, block, moved)
+    table = _table(roles, block, moved, scores.features)
     with atomic_write(args.output) as stream:
         stream.writelines(_encoded(table, _SEPARATORS[ending]))
     show(
@@ -117,12 +120,12 @@ def _encoded(table: pl.DataFrame, separator: str | None) -> Iterator[bytes | mem
         yield text.encode()
 
 
-def _table(roles: Roles, block: Block, moved: Projection) -> pl.DataFrame:
+def _table(roles: Roles, block: Block, moved: Projection, features: Iterable[str]) -> pl.DataFrame:
     columns = {name: block.columns[name].gather(moved.index) for name in roles.request.names}
     for name, column in columns.items():
         if column.dtype in (pl.String, pl.Categorical):
             columns[name] = column.cast(pl.String).str.strip_chars()
-    added = _apart({name: moved.X[name] for name in roles.coef or ()}, columns)
+    added = _apart({name: moved.X[name] for name in features}, columns)
     own = {
         name: pl.Series(getattr(moved, name))
         for name in ("index", "weight", "logit", "y_score", "shift")
