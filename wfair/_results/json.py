@@ -42,8 +42,9 @@ def plain(value: Any) -> Any:
 def to_dict(result: AuditRecord) -> dict[str, Any]:
     derived = {name: plain(getattr(result, name)) for name in _DERIVED}
     document = {"schema_version": SCHEMA_VERSION, **plain(result), **derived}
-    if result.norm == math.inf:
-        document["norm"] = "inf"
+    for name in "norm", "gap_bound":
+        if getattr(result, name) == math.inf:
+            document[name] = "inf"
     return document
 
 

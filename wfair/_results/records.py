@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from wfair._results.gate import check_max_gap, check_power
 from wfair._stats.bounds import Means, Places
+from wfair._stats.gate import Gating
 from wfair._stats.laws import boundary_margin
 from wfair._stats.pairs import Pairs, every_pair, outlier
-from wfair._stats.planning import rows_needed
 from wfair._stats.tails import NullLaw
 from wfair._stats.verdict import LawFields, is_small
 
@@ -231,7 +231,7 @@ class AuditRecord(LawFields):
 
         With controls it covers each level's gaps. It says nothing of the cells in ``left_out``.
         """
-        return self._bound[1]
+        return self._gating.bound[1]
 
     @cached_property
     def left_out(self) -> tuple[ExcludedCell, ...]:
@@ -254,11 +254,12 @@ class AuditRecord(LawFields):
     def _sizes(self) -> list[int]:
         return [*map(len, self._strata)]
 
-    def _means(self, ends: Sequence[tuple[float, float]]) -> Means:
-        """The cells' means, between these edges of each stratum."""
+    def _means(self) -> Means:
+        """The cells' means, between each stratum's edges; one of ties takes the whole sample's."""
         numbers = np.array([(c.mean_score, c.offset, c.std_error, c.df) for c in self.cells])
-        least, greatest = np.repeat(ends, self._sizes, axis=0).T
-        return Means.between(least, greatest, *numbers.T)
+        ends = np.repeat([*map(edges, self._strata)], self._sizes, axis=0)
+        ends[ends[:, 0] == ends[:, 1]] = ends.min(), ends.max()
+        return Means.between(*ends.T, *numbers.T)
 
     @cached_property
     def _pairs(self) -> Pairs:
@@ -274,7 +275,7 @@ class AuditRecord(LawFields):
         small = np.zeros(len(self.cells), bool)
         small[list(self.small_cells)] = not self._released_law
         return Pairs(
-            self._means([*map(edges, self._strata)]),
+            self._means(),
             first,
             second,
             small,
@@ -337,19 +338,9 @@ class AuditRecord(LawFields):
         return self.cells[place], apart
 
     @cached_property
-    def _passing(self) -> Pairs:
-        """The pairs as a pass sees them: the next score might lie anywhere on the scale."""
-        if self.space == "score":
-            return self._failing
-        return self._pairs.all_bounded(self._means([(0.0, 1.0)] * len(self._strata)))
-
-    @cached_property
-    def _failing(self) -> Pairs:
-        return self._pairs.all_bounded(self._pairs.means)
-
-    @cached_property
-    def _bound(self) -> tuple[int, float]:
-        return self._passing.highest(self.alpha)
+    def _gating(self) -> Gating:
+        means = np.array([cell.mean_score for cell in self.cells])
+        return Gating(self._pairs, self._sizes, None if self.space == "score" else means)
 
     def rows_needed(self, max_gap: float, *, power: float = 0.8) -> float:
         """The number of rows at which ``certify(max_gap)`` is conclusive with this probability.
@@ -359,16 +350,15 @@ class AuditRecord(LawFields):
         if the largest gap is ``max_gap`` itself.
         """
         max_gap, power = check_max_gap(max_gap, self.space == "score"), check_power(power)
-        pairs = self._passing, self._failing
-        return rows_needed(*pairs, self._sizes, self.n_samples, max_gap, power)
+        return self._gating.rows_needed(self.n_samples, max_gap, power)
 
     def _judge(self, max_gap: float) -> tuple[str, int, float]:
         """The outcome of a gate, the pair behind it, and that pair's limit."""
         max_gap = check_max_gap(max_gap, self.space == "score")
         if self.gap_bound <= max_gap:
-            return "pass", *self._bound
-        k, limit = self._failing.leading()
-        return ("fail", k, limit) if limit > max_gap else ("inconclusive", *self._bound)
+            return "pass", *self._gating.bound
+        k, limit = self._gating.shown
+        return ("fail", k, limit) if limit > max_gap else ("inconclusive", *self._gating.bound)
 
     def _gate(self, max_gap: float) -> Gate:
         outcome, k, limit = self._judge(max_gap)
