@@ -142,3 +142,24 @@ def test_the_text_never_calls_a_model_fair():
     assert f"as large as {widest:.3g}" in text
     assert "fair" not in text.replace("unfair", "")
     assert text.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("backend", ["pandas", "polars"])
+def test_to_frame(backend):
+    result = rich_result()
+    frame = result.to_frame(backend=backend)
+    assert type(frame).__module__.startswith(backend)
+    assert list(frame.columns[:4]) == ["label", "control", "group", "count"]
+    assert list(frame["mean_score"]) == [cell.mean_score for cell in result.cells]
+    assert list(frame["interval_high"]) == [cell.interval[1] for cell in result.cells]
+    assert frame["group"][0] == {"pandas": ("north", False), "polars": "north × False"}[backend]
+    gaps = result.to_frame(backend, table="gaps")
+    assert list(gaps["pvalue"]) == [gap.pvalue for gap in result.gaps]
+    assert result.to_frame(backend, table="pooled_gaps").shape == (0, gaps.shape[1])
+    assert set(result.to_frame(backend, table="excluded")["reason"]) == {"min_cell_size"}
+
+
+@pytest.mark.parametrize("options", [{"backend": "os"}, {"table": "warnings"}])
+def test_to_frame_refuses_other_names(options):
+    with pytest.raises(ValueError, match="must be one of"):
+        audit(*sample()).to_frame(**options)

@@ -1,0 +1,247 @@
+"""How often a gate errs, whether ``rows_needed`` suffices, and the size of a test with controls."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+import wfair
+from wfair._cli.experiments.study import Floats, Row, Study, legend_below, panels
+from wfair._results.figures import BLUE, GREY, PALETTE, VERMILION
+
+ALPHA = 0.05
+_OUTCOMES = ("pass", "fail", "inconclusive")
+
+
+class Family(NamedTuple):
+    """Scores as a function of a standard normal, and of a ``step`` that raises their mean."""
+
+    scores: Callable[[Floats, float], Floats]
+    score_type: str = "probability"
+
+
+FAMILIES = {
+    "normal": Family(lambda e, step: special.expit(e + step)),
+    "skewed": Family(lambda e, step: special.expit(2.5 * e - 4 + step)),
+    "saturated": Family(lambda e, step: special.expit(6 * e + 2 * step)),
+    "skewed and narrow": Family(
+        lambda e, step: special.expit((2.5 - 2.2 * step) * e - 7 + 3.5 * step)
+    ),
+    "raw marks": Family(lambda e, step: 70 + 10 * (e + step), "raw"),
+    "raw deciles": Family(lambda e, step: np.ceil(10 * special.expit(1.5 * e - 1.5 + step)), "raw"),
+    "raw prices": Family(lambda e, step: np.exp(e + step), "raw"),
+    "raw, extreme tail": Family(lambda e, step: np.exp(1.5 * (e + step)), "raw"),
+}
+
+
+def _quantiles(rows: int) -> Floats:
+    return special.ndtri((np.arange(rows) + 0.5) / rows)
+
+
+@cache
+def true_gap(family: str, step: float) -> float:
+    scores, grid = FAMILIES[family].scores, _quantiles(1_000_000)
+    return float(scores(grid, step).mean() - scores(grid, 0).mean())
+
+
+def _audit(family: str, scores: Floats, group: Any, **options: Any) -> wfair.AuditResult:
+    return wfair.audit_scores(
+        None,
+        scores,
+        sensitive_features=group,
+        criterion="demographic_parity",
+        score_type=FAMILIES[family].score_type,
+        n_threads=1,
+        **options,
+    )
+
+
+def _groups(family: str, steps: Sequence[float], noise: Sequence[Floats]) -> wfair.AuditResult:
+    """No law moves a gate, so this audit takes the quickest."""
+    scores = np.concatenate([*map(FAMILIES[family].scores, noise, steps)])
+    group = np.repeat(np.arange(len(steps)), [*map(len, noise)])
+    return _audit(family, scores, group, calibration="small_sample")
+
+
+def _outcomes(
+    family: str,
+    steps: Sequence[float],
+    sizes: Sequence[Sequence[int]],
+    max_gap: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """The outcome, by its place in `_OUTCOMES`, of a sample of each of these ``sizes``."""
+    results = (_groups(family, steps, [*map(rng.standard_normal, own)]) for own in sizes)
+    return np.array([_OUTCOMES.index(result.certify(max_gap)) for result in results], float)
+
+
+class Boundary(NamedTuple):
+    """Two groups whose true gap is ``max_gap``, with the rows of the lower and of the higher."""
+
+    family: str
+    lower: int
+    higher: int
+
+
+_SIZES = [(10, 10), (10, 300), (300, 10), (30, 30), (100, 100), (1000, 1000)]
+BOUNDARIES = [Boundary(family, *sizes) for family in FAMILIES for sizes in _SIZES]
+
+
+def draw_boundary(setting: Boundary, count: int, rng: np.random.Generator) -> Floats:
+    family, *sizes = setting
+    return _outcomes(setting.family, (0, 1), [sizes] * count, true_gap(family, 1), rng)  # type: ignore[list-item]
+
+
+class Plan(NamedTuple):
+    """Groups up to ``step`` apart, gated at the gap that ``allowed`` steps make."""
+
+    family: str
+    shares: tuple[int, ...]
+    step: float
+    allowed: float
+
+    def __str__(self) -> str:
+        shares = ":".join(map(str, self.shares))
+        groups = f"shares {shares}" if len(self.shares) < 6 else f"{len(self.shares)} groups"
+        return f"{self.family}, {groups}, gap {'below' if self.step < self.allowed else 'above'}"
+
+    @property
+    def steps(self) -> list[float]:
+        return np.linspace(self.step, 0, len(self.shares)).tolist()
+
+
+PLANS = [
+    Plan(family, shares, step, 0.3)
+    for family, shares in [
+        ("normal", (1, 1)),
+        ("normal", (1, 2, 3) * 4),
+        ("skewed", (1, 9)),
+        ("saturated", (1, 2, 3, 4)),
+        ("raw deciles", (1, 4)),
+        ("raw prices", (1, 1)),
+    ]
+    for step in (0.05, 0.7)
+]
+
+
+@cache
+def rows_needed(plan: Plan) -> int:
+    """From a sample of evenly spaced quantiles, whose means and spreads are the true ones."""
+    noise = [_quantiles(2000 * share) for share in plan.shares]
+    max_gap = true_gap(plan.family, plan.allowed)
+    return int(_groups(plan.family, plan.steps, noise).rows_needed(max_gap))
+
+
+def draw_plan(plan: Plan, count: int, rng: np.random.Generator) -> Floats:
+    sizes = rng.multinomial(rows_needed(plan), np.divide(plan.shares, sum(plan.shares)), count)
+    return _outcomes(plan.family, plan.steps, sizes.tolist(), true_gap(plan.family, plan.allowed), rng)
+
+
+class Confounded(NamedTuple):
+    """Scores follow the level alone, and the last group is rare and sits in the higher levels."""
+
+    family: str
+    groups: int
+    levels: int
+    rows: int
+
+    def __str__(self) -> str:
+        return f"{self.family}, {self.groups} groups, {self.levels} levels, {self.rows:,} rows"
+
+
+CONFOUNDED = [
+    Confounded("normal", 2, 3, 2000),
+    Confounded("normal", 2, 10, 300),
+    Confounded("skewed", 2, 5, 1000),
+    Confounded("skewed", 4, 3, 400),
+    Confounded("raw deciles", 4, 5, 1000),
+    Confounded("raw prices", 2, 5, 500),
+]
+
+
+def draw_confounded(setting: Confounded, count: int, rng: np.random.Generator) -> Floats:
+    """The p-values with and without the control, and the least of the pooled gaps'."""
+    family, groups, levels, rows = setting
+    shares, pvalues = 0.4 ** np.arange(groups), []
+    for _ in range(count):
+        group = rng.choice(groups, rows, p=shares / shares.sum())
+        level = rng.binomial(levels - 1, 0.35 + 0.3 * group / (groups - 1))
+        scores = FAMILIES[family].scores(rng.standard_normal(rows), 2 * level / (levels - 1))
+        within = _audit(family, scores, group, control_features=level)
+        across = _audit(family, scores, group, calibration="small_sample", min_cell_size=2)
+        pvalues.append([within.pvalue, across.pvalue, min(g.pvalue for g in within.pooled_gaps)])
+    return np.array(pvalues)
+
+
+def _rates(**events: Any) -> dict[str, float]:
+    """How often each event happened, and the Monte Carlo standard error of that."""
+    row = {}
+    for name, happened in events.items():
+        row[name] = rate = float(np.mean(happened))
+        row[f"{name}_se"] = float(np.sqrt(rate * (1 - rate) / len(happened)))
+    return row
+
+
+def _dots(ax: Any, names: Sequence[object], table: Sequence[Row], colours: dict[str, str]) -> None:
+    for column, colour in colours.items():
+        rates, errors = ([row[column + end] for row in table] for end in ("", "_se"))
+        label = column.replace("_", " ")
+        ax.errorbar(rates, range(len(table)), xerr=2 * np.array(errors), fmt="o", color=colour, label=label)
+    ax.set_yticks(range(len(names)), map(str, names))
+    ax.invert_yaxis()
+
+
+def errors(study: Study) -> None:
+    found = study.simulate("a gap at max_gap", draw_boundary, BOUNDARIES, 2000)
+    table = [s._asdict() | _rates(passed=found[s] == 0, failed=found[s] == 1) for s in BOUNDARIES]
+    figure, axes = panels(1, 2, (10, 4.6), sharey=True)
+    for ax, outcome in zip(axes, ("passed", "failed"), strict=True):
+        ax.axhline(ALPHA, color=GREY, linewidth=1)
+        for k, (name, family) in enumerate(FAMILIES.items()):
+            rates = [row[outcome] for row in table if row["family"] == name]
+            marker, colour = "s" if family.score_type == "raw" else "o", (*PALETTE, GREY)[k]
+            ax.plot(np.arange(len(rates)) + (k - 3.5) / 14, rates, marker, color=colour, label=name)
+        ax.set_xticks(range(len(_SIZES)), [f"{lower}\n{higher}" for lower, higher in _SIZES])
+        ax.set_xlabel("rows of the lower group, and of the higher")
+        ax.set_title(f"A gap at max_gap {outcome}")
+    axes[0].set_ylabel(f"share of samples (line: α = {ALPHA})")
+    legend_below(figure, axes[0], 4)
+    study.write("gate_errors", figure, table)
+
+
+def planning(study: Study) -> None:
+    found = study.simulate("rows needed", draw_plan, PLANS, 1000)
+    table = [
+        {"setting": str(plan), "rows_needed": rows_needed(plan)} | _rates(conclusive=found[plan] < 2)
+        for plan in PLANS
+    ]
+    figure, ax = panels(1, 1, (9, 4.4))
+    ax.axvspan(0.75, 0.85, color=GREY, alpha=0.15, linewidth=0)
+    _dots(ax, [f"{p}: {rows_needed(p):,} rows" for p in PLANS], table, {"conclusive": BLUE})
+    ax.set(xlim=(0.6, 1), xlabel="share of samples, ± 2 standard errors")
+    ax.set_title("Conclusive at rows_needed (band: 75% to 85%)")
+    study.write("gate_rows", figure, table)
+
+
+def controls(study: Study) -> None:
+    found = study.simulate("controls", draw_confounded, CONFOUNDED, 2000)
+    names = "with_the_control", "without_it", "a_pooled_gap"
+    table = [
+        setting._asdict() | _rates(**dict(zip(names, found[setting].T < ALPHA, strict=True)))
+        for setting in CONFOUNDED
+    ]
+    figure, ax = panels(1, 1, (9, 3.4))
+    ax.axvline(ALPHA, color=GREY, linewidth=1)
+    _dots(ax, CONFOUNDED, table, {names[0]: BLUE, names[2]: VERMILION})
+    ax.set(xlim=(0, 0.1), xlabel=f"rejection rate at α = {ALPHA}, ± 2 standard errors")
+    ax.set_title("A gap that the control wholly explains")
+    legend_below(figure, ax, 2)
+    study.write("gate_controls", figure, table)
+
+
+def run(study: Study) -> None:
+    errors(study)
+    planning(study)
+    controls(study)
