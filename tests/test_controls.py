@@ -59,7 +59,10 @@ def test_pooled_gaps_are_weighted_averages(reference):
     assert len(result.pooled_gaps) == (6 if reference is None else 4)
     for gap in result.pooled_gaps:
         cells = [
-            [expit(z[(y == gap.label) & (grade == k) & (group == g)]) for g in (gap.group, gap.other)]
+            [
+                expit(z[(y == gap.label) & (grade == k) & (group == g)])
+                for g in (gap.group, gap.other)
+            ]
             for k in range(3)
         ]
         cells = [pair for pair in cells if all(map(len, pair))]
@@ -114,7 +117,10 @@ def test_a_level_without_the_reference_is_tested_but_not_certified():
     result = levels(sizes, reference="x")
     assert result.pvalue == levels(sizes).pvalue
     assert [(gap.control, gap.group, gap.other) for gap in result.gaps] == [("a", "y", "x")]
-    assert listed(result.left_out) == [("b", "y", 50, "no_reference"), ("b", "z", 60, "no_reference")]
+    assert listed(result.left_out) == [
+        ("b", "y", 50, "no_reference"),
+        ("b", "z", 60, "no_reference"),
+    ]
     with pytest.warns(wfair.AuditWarning, match="no claim .* group 'z' in level 'b'"):
         assert result.certify(0.2) == "pass"
 
@@ -160,7 +166,9 @@ def test_the_projection_moves_rows_within_their_level(tolerance):
 
 def test_feature_moves_name_their_level():
     X, y, group = features()
-    result = wfair.audit_model([1, 2, 3], X, y, sensitive_features=group, control_features=X[:, 2] > 0)
+    result = wfair.audit_model(
+        [1, 2, 3], X, y, sensitive_features=group, control_features=X[:, 2] > 0
+    )
     assert [move.control for move in result.moves] == [False] * 6 + [True] * 6
 
 

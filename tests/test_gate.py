@@ -156,7 +156,9 @@ def test_a_reference_narrows_the_gaps_and_leaves_the_test():
     others = [cells[k] for k in (0, 1, 3)]
     assert (result.statistic, result.pvalue) == (every.statistic, every.pvalue)
     assert [(gap.group, gap.other) for gap in result.gaps] == [(0, 2), (1, 2), (3, 2)]
-    assert [g.difference for g in result.gaps] == close([a.mean() - cells[2].mean() for a in others])
+    assert [g.difference for g in result.gaps] == close(
+        [a.mean() - cells[2].mean() for a in others]
+    )
     pvalues = [stats.ttest_ind(a, cells[2], equal_var=False).pvalue for a in others]
     assert [gap.pvalue for gap in result.gaps] == close(holm(pvalues))
     bound = max(max(upper(a, cells[2], 0.05), upper(cells[2], a, 0.05)) for a in others)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support import close
-from test_bounds import parity, upper
+from test_bounds import parity, reach, upper
 
 import wfair
 
@@ -55,14 +55,8 @@ def test_the_edges_are_the_stratums_and_further_out_for_a_small_cell():
     assert raw([a, b]).gap_bound == close(upper(b, a, 0.05, edges))
     a, b = marks((25, 25))
     low, high = min(a.min(), b.min()), max(a.max(), b.max())
-    rise, fall = (
-        upper(cell, np.full(2, end), 0.05, ends) - cell.mean() + end
-        for cell, ends in [
-            (b, (2 * low - b.mean(), 2 * high - b.mean())),
-            (-a, (a.mean() - 2 * high, a.mean() - 2 * low)),
-        ]
-        for end in ends[:1]
-    )
+    rise = reach(b, 2 * high - b.mean(), 2 * low - b.mean(), 0.05)  # √(100 / 25) times as far
+    fall = reach(a, 2 * low - a.mean(), 2 * high - a.mean(), 0.05)
     assert raw([a, b]).gap_bound == close(b.mean() - a.mean() + math.hypot(rise, fall))
 
 

@@ -90,8 +90,8 @@ BOUNDARIES = [Boundary(family, *sizes) for family in FAMILIES for sizes in _SIZE
 
 
 def draw_boundary(setting: Boundary, count: int, rng: np.random.Generator) -> Floats:
-    family, *sizes = setting
-    return _outcomes(setting.family, (0, 1), [sizes] * count, true_gap(family, 1), rng)  # type: ignore[list-item]
+    family, lower, higher = setting
+    return _outcomes(family, (0, 1), [(lower, higher)] * count, true_gap(family, 1), rng)
 
 
 class Plan(NamedTuple):
@@ -136,7 +136,9 @@ def rows_needed(plan: Plan) -> int:
 
 def draw_plan(plan: Plan, count: int, rng: np.random.Generator) -> Floats:
     sizes = rng.multinomial(rows_needed(plan), np.divide(plan.shares, sum(plan.shares)), count)
-    return _outcomes(plan.family, plan.steps, sizes.tolist(), true_gap(plan.family, plan.allowed), rng)
+    return _outcomes(
+        plan.family, plan.steps, sizes.tolist(), true_gap(plan.family, plan.allowed), rng
+    )
 
 
 class Confounded(NamedTuple):
@@ -188,7 +190,9 @@ def _dots(ax: Any, names: Sequence[object], table: Sequence[Row], colours: dict[
     for column, colour in colours.items():
         rates, errors = ([row[column + end] for row in table] for end in ("", "_se"))
         label = column.replace("_", " ")
-        ax.errorbar(rates, range(len(table)), xerr=2 * np.array(errors), fmt="o", color=colour, label=label)
+        ax.errorbar(
+            rates, range(len(table)), xerr=2 * np.array(errors), fmt="o", color=colour, label=label
+        )
     ax.set_yticks(range(len(names)), map(str, names))
     ax.invert_yaxis()
 
@@ -214,7 +218,8 @@ def errors(study: Study) -> None:
 def planning(study: Study) -> None:
     found = study.simulate("rows needed", draw_plan, PLANS, 1000)
     table = [
-        {"setting": str(plan), "rows_needed": rows_needed(plan)} | _rates(conclusive=found[plan] < 2)
+        {"setting": str(plan), "rows_needed": rows_needed(plan)}
+        | _rates(conclusive=found[plan] < 2)
         for plan in PLANS
     ]
     figure, ax = panels(1, 1, (9, 4.4))
