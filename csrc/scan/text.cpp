@@ -4,18 +4,23 @@
 #include <array>
 #include <atomic>
 #include <cstring>
+#include <functional>
 #include <mutex>
+#include <numeric>
 #include <stdexcept>
 
 namespace wfair {
 namespace {
 
-constexpr std::size_t kHead = 32;  // bytes that are compared as whole words
-constexpr std::size_t kWords = kHead / 8;
-constexpr std::size_t kTaskRows = 1 << 15;
+using Words = std::uint64_t __attribute__((vector_size(16)));
+
+constexpr std::size_t kHead = 3 * sizeof(Words);  // bytes that are compared without a branch
+constexpr std::size_t kTaskRows = 1 << 15, kBlockRows = 512;
 constexpr std::size_t kNull = ~std::size_t{0};  // the size of a missing string
+constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15u;
 constexpr int kSlotBits = 15;
-static_assert(kMostTexts * 8 <= 1 << kSlotBits);
+constexpr std::size_t kSlots = 1 << kSlotBits;
+static_assert(kMostTexts * 8 <= kSlots);
 
 template <class T>
 T load(const char* from) {
@@ -31,79 +36,85 @@ constexpr std::array<char, 2 * kHead> kMask = [] {
   return mask;
 }();
 
-// A string, with its first bytes padded by zeros. Up to kHead bytes, neither making nor comparing
-// one branches on the length, which in a column of names is as good as random.
+// Where a string lies, and how many bytes may be read there.
 struct Text {
-  std::uint64_t head[kWords] = {};
-  std::size_t size = kNull;
-  const char* data = nullptr;
-
-  Text() = default;
-
-  // `room` bytes may be read at `from`.
-  Text(const char* from, std::size_t length, std::size_t room) : size(length), data(from) {
-    const std::size_t kept = std::min(length, kHead);
-    char padded[kHead];
-    if (room < kHead) {
-      std::fill(std::copy_n(from, kept, padded), padded + kHead, 0);
-      from = padded;
-    }
-    const char* mask = kMask.data() + kHead - kept;
-#pragma GCC unroll 4
-    for (std::size_t j = 0; j < kWords; ++j) {
-      head[j] = load<std::uint64_t>(from + 8 * j) & load<std::uint64_t>(mask + 8 * j);
-    }
-  }
+  const char* data = kMask.data();
+  std::size_t size = kNull, room = kHead;
 
   bool has_tail() const { return size + 1 > kHead + 1; }  // kNull wraps round to 0
+};
 
-  std::size_t slot() const {
-    constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15u;
-    std::uint64_t h = (head[0] + size) * kOdd + head[1] * 0xc2b2ae3d27d4eb4fu +
-                      head[2] * 0xff51afd7ed558ccdu + head[3] * 0xc4ceb9fe1a85ec53u;
-    if (has_tail()) {
-      for (std::size_t at = kHead; at < size; at += 8) {
-        h = (h ^ (h >> 29) ^ load<std::uint64_t>(data + std::min(at, size - 8))) * kOdd;
-      }
-    }
-    return (h ^ (h >> 32)) * kOdd >> (64 - kSlotBits);
+// A string's size, and its first bytes padded by zeros. Neither making nor comparing one branches
+// on the size, which in a column of names is as good as random.
+struct Head {
+  Words a, b, c;
+  std::size_t size;
+
+  // kHead bytes must be readable at `data`.
+  Head(const char* data, std::size_t length) : size(length) {
+    const char* mask = kMask.data() + kHead - std::min(size, kHead);
+    a = load<Words>(data) & load<Words>(mask);
+    b = load<Words>(data + 16) & load<Words>(mask + 16);
+    c = load<Words>(data + 32) & load<Words>(mask + 32);
   }
 
-  bool operator==(const Text& other) const {
-    std::uint64_t difference = size ^ other.size;
-#pragma GCC unroll 4
-    for (std::size_t j = 0; j < kWords; ++j) difference |= head[j] ^ other.head[j];
-    return difference == 0 &&
-           (!has_tail() || std::memcmp(data + kHead, other.data + kHead, size - kHead) == 0);
+  // The same for a string that may end its buffer.
+  static Head of(const Text& text) {
+    if (text.room >= kHead) return {text.data, text.size};
+    char padded[kHead] = {};
+    std::copy_n(text.data, text.size, padded);
+    return {padded, text.size};
+  }
+
+  std::uint64_t hash() const {
+    const Words sum = a + (b ^ b >> 21) + (c ^ c >> 11);
+    return (sum[0] + size) * kOdd + sum[1] * 0xc2b2ae3d27d4eb4fu;
+  }
+
+  bool operator==(const Head& other) const {
+    const Words difference = (a ^ other.a) | (b ^ other.b) | (c ^ other.c);
+    return (difference[0] | difference[1] | (size ^ other.size)) == 0;
   }
 };
 
 // An open-addressed table, sparse enough that the first probe nearly always decides.
 class Dictionary {
  public:
-  // The text's code; a new text gets the one that `new_code` returns, unless that is negative.
-  template <class NewCode>
-  std::int16_t code(const Text& text, NewCode new_code) {
-    std::size_t slot = text.slot();
-    for (; slots_[slot] != 0; slot = (slot + 1) % (1 << kSlotBits)) {
-      const Entry& entry = entries_[slots_[slot] - 1];
-      if (entry.text == text) return entry.code;
+  // The code at the first probe if that settles it, or else −1.
+  std::int16_t glance(const Text& text) const {
+    if (text.room < kHead || text.has_tail()) return -1;
+    const Head head(text.data, text.size);
+    const Entry& entry = entries_[slots_[head.hash() >> (64 - kSlotBits)]];
+    return head == entry.head ? entry.code : -1;
+  }
+
+  // The text's code, which is −1 until the caller sets it.
+  std::int16_t& operator[](const Text& text) {
+    const Head head = Head::of(text);
+    const std::size_t end = text.has_tail() ? text.size : kHead;
+    std::uint64_t hash = head.hash();
+    for (std::size_t at = kHead; at < end; at += 8) {
+      hash = (hash ^ hash >> 29 ^ load<std::uint64_t>(text.data + std::min(at, end - 8))) * kOdd;
     }
-    const std::int16_t code = new_code(text);
-    if (code >= 0) {
-      entries_.push_back({text, code});
-      slots_[slot] = static_cast<std::uint16_t>(entries_.size());
+    std::size_t slot = hash >> (64 - kSlotBits);
+    for (; slots_[slot] != 0; slot = (slot + 1) % kSlots) {
+      Entry& entry = entries_[slots_[slot]];
+      if (head == entry.head && (end == kHead || !std::memcmp(text.data, entry.data, end))) {
+        return entry.code;
+      }
     }
-    return code;
+    slots_[slot] = static_cast<std::uint16_t>(entries_.size());
+    return entries_.emplace_back(Entry{head, text.data, -1}).code;
   }
 
  private:
   struct Entry {
-    Text text;
+    Head head;
+    const char* data;
     std::int16_t code;
   };
-  std::vector<std::uint16_t> slots_ = std::vector<std::uint16_t>(1 << kSlotBits);
-  std::vector<Entry> entries_;
+  std::vector<std::uint16_t> slots_ = std::vector<std::uint16_t>(kSlots);
+  std::vector<Entry> entries_{{Head::of({}), nullptr, -1}};  // empty slots point at this one
 };
 
 // The codes that all threads agree on. A thread asks once for each text, and remembers.
@@ -112,15 +123,16 @@ class Register {
   explicit Register(std::size_t most) : most_(most) {}
 
   // The code of the text in this row, or −1 once there are too many.
-  [[gnu::noinline]] std::int16_t code(Text text, std::size_t row) {
+  std::int16_t code(const Text& text, std::size_t row) {
     const std::lock_guard<std::mutex> lock(mutex_);
     if (crowded) return -1;
-    const std::int16_t code = known_.code(text, [&](const Text&) {
+    std::int16_t& code = known_[text];
+    if (code < 0) {
+      code = static_cast<std::int16_t>(first_rows.size());
       first_rows.push_back(row);
-      return static_cast<std::int16_t>(first_rows.size() - 1);
-    });
+      crowded = first_rows.size() > most_;
+    }
     first_rows[code] = std::min(first_rows[code], row);
-    crowded = first_rows.size() > most_;
     return code;
   }
 
@@ -171,12 +183,26 @@ struct Task {
   std::size_t row;                // that of `begin` in the whole column
 };
 
+// A loop without calls settles nearly all of a block's rows, and a second one the rest.
 template <class Read>
-void code_rows(Read read, const std::uint8_t* valid, Task task, Dictionary& own, Register& shared,
-               std::int16_t* codes) {
-  for (std::size_t i = task.begin, row = task.row; i < task.end; ++i, ++row) {
-    const Text text = !valid || (valid[i / 8] >> i % 8 & 1) ? read(i) : Text();
-    codes[row] = own.code(text, [&](const Text& fresh) { return shared.code(fresh, row); });
+[[gnu::noinline]] void code_rows(Read read, const std::uint8_t* valid, Task task, Dictionary& own,
+                                 Register& shared, std::int16_t* codes) {
+  const auto text = [&](std::size_t i) {
+    return !valid || (valid[i / 8] >> i % 8 & 1) ? read(i) : Text();
+  };
+  for (std::size_t begin = task.begin; begin < task.end; begin += kBlockRows) {
+    const std::size_t n = std::min(kBlockRows, task.end - begin);
+    const std::size_t row = task.row + (begin - task.begin);
+    std::int16_t* out = codes + row;
+    for (std::size_t i = 0; i < n; ++i) out[i] = own.glance(text(begin + i));
+    if (std::accumulate(out, out + n, std::int16_t{0}, std::bit_or<>()) >= 0) continue;
+    for (std::size_t i = 0; i < n; ++i) {
+      if (out[i] >= 0) continue;
+      const Text fresh = text(begin + i);
+      std::int16_t& code = own[fresh];
+      if (code < 0 && (code = shared.code(fresh, row + i)) < 0) return;
+      out[i] = code;
+    }
   }
 }
 
