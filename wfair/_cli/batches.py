@@ -26,9 +26,7 @@ def file_batches(
     sources: list[Source],
     roles: Roles,
     to_rows: ToRows,
-    *,
     scheduler: str | None,
-    threads: int | None,
     cleanup: ExitStack,
 ) -> Batches:
     def read_here() -> Iterator[Rows]:
@@ -36,7 +34,7 @@ def file_batches(
         return (to_rows(Origin(roles, block, source.name)) for source, block in read)
 
     if scheduler is None:
-        return in_turn(read_here, threads)
+        return in_turn(read_here, roles.threads)
     distributed = require("distributed", "dask")
     if not scheduler.strip():
         raise ValueError("--scheduler needs the address of a running Dask scheduler")
@@ -46,7 +44,7 @@ def file_batches(
     client = cleanup.enter_context(distributed.Client(scheduler, timeout=_CONNECT_SECONDS))
     if not client.nthreads():
         warn(["the cluster has no workers yet; waiting for one"])
-    return on_dask(partial(_read_there, roles, to_rows), parts, threads)
+    return on_dask(partial(_read_there, roles, to_rows), parts, roles.threads)
 
 
 def _read_there(roles: Roles, to_rows: ToRows, source: Source) -> Iterator[Rows]:

@@ -18,6 +18,7 @@ class Roles:
     spelling: Spelling
     names: dict[str, tuple[str, ...]]  # for each of the library's arguments, its columns of names
     numbers: dict[str, tuple[str, ...]]  # and its columns of numbers
+    threads: int | None
 
 
 def find_roles(args: argparse.Namespace, names: dict[str, Any], numbers: dict[str, Any]) -> Roles:
@@ -41,7 +42,7 @@ def find_roles(args: argparse.Namespace, names: dict[str, Any], numbers: dict[st
         na_values=tuple(value.strip() for value in args.na_value),
     )
     spelling = Spelling(request.na_values, args.decimal, args.similar_groups)
-    return Roles(request, spelling, names, numbers)
+    return Roles(request, spelling, names, numbers, args.threads)
 
 
 def _as_tuples(columns: dict[str, Any]) -> dict[str, tuple[str, ...]]:

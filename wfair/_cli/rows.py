@@ -26,7 +26,7 @@ class Origin:
     source: str = ""  # the name of its input
 
     def keys(self, argument: str) -> dict[str, Keys]:
-        return {name: self._keys(name, argument in _GROUPS) for name in self.roles.names[argument]}
+        return {name: self._keys(argument, name) for name in self.roles.names[argument]}
 
     def only_keys(self, argument: str) -> Keys | None:
         return next(iter(self.keys(argument).values()), None)
@@ -45,19 +45,21 @@ class Origin:
             "warnings": self.block.warnings,
         }
 
-    def _keys(self, name: str, is_group: bool) -> Keys:
+    def _keys(self, argument: str, name: str) -> Keys:
         column, spelling = self.block.columns[name], self.roles.spelling
         if column.dtype.is_nested():
             raise ValueError(
                 f"{self.block.file}, column {quoted(name)} holds {column.dtype}, not names"
             )
-        keys, single = polars_keys(name, column), column.dtype == pl.Float32
+        keys = polars_keys(argument, column, n_threads=self.roles.threads)
+        single = column.dtype == pl.Float32
+        tidy = spelling.group if argument in _GROUPS else spelling.label
 
         def lookup(row: int) -> Hashable:
             value = keys.lookup(row)
             if single and value is not None:
                 value = float(str(np.float32(value)))  # 0.1, not 0.10000000149
-            return spelling.group(value) if is_group else spelling.label(value)
+            return tidy(value)
 
         return Keys(keys.codes, lookup, name)
 

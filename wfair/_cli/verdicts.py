@@ -36,16 +36,7 @@ def run_on_files(
             paths = [*args.files, *(source.path for source in sources), vars(args).get("model")]
             check_report(args.html, paths)
         before = _stamps(sources)
-        batches = Counted(
-            file_batches(
-                sources,
-                roles,
-                to_rows,
-                scheduler=args.scheduler,
-                threads=args.threads,
-                cleanup=cleanup,
-            )
-        )
+        batches = Counted(file_batches(sources, roles, to_rows, args.scheduler, cleanup))
         answer = engine(batches, lambda table: skipped + review_names(roles, table))
         if args.html is None:
             return answer, []
