@@ -9,6 +9,7 @@ from scipy.special import expit
 from support import close
 
 import wfair
+from wfair._stats import pairs
 from wfair._stats.bounds import Limits, Means
 from wfair._stats.laws import Sample
 from wfair._stats.pairs import bounds_pvalue
@@ -173,3 +174,15 @@ def test_the_cell_that_stands_out_is_not_a_pair_of_ties():
     cell, apart = parity(cells)._outlier()
     assert cell.group == 1
     assert apart == close(cells[1].mean() - np.concatenate(cells[:1] + cells[2:]).mean())
+
+
+@pytest.mark.parametrize("spread", [0, 0.4, 3])
+def test_sifting_many_pairs_changes_no_answer(spread, monkeypatch):
+    cells = cells_of([20, 150] * 35, spread, centre=0)
+    sifted, whole = (parity(cells, tolerance=0.01, calibration="auto") for _ in range(2))
+    top = sifted._gaps(sifted._pairs.ranked(5))
+    gaps = sifted.gaps
+    monkeypatch.setattr(pairs, "_FEW", 10**9)
+    assert gaps == whole.gaps
+    assert [gap.pvalue for gap in top] == sorted(gap.pvalue for gap in gaps)[:5]
+    assert set(top) <= set(gaps)

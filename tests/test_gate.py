@@ -194,3 +194,9 @@ def test_an_unknown_reference_gets_the_nearest_names(names, reference, message):
 def test_a_reference_that_is_left_out_is_an_error():
     with pytest.raises(ValueError, match=r"the reference, group 2 \(4 rows\), is left out"):
         parity(cells_of((50, 50, 4)), reference=2, min_cell_size=5)
+
+
+def test_chance_among_many_tiny_cells_is_not_taken_for_a_fail():
+    result = parity(shifted([100] * 300, [0] * 300), calibration="small_sample")
+    assert result.certify(0.02) == "inconclusive"
+    assert result.rows_needed(0.02) > 10 * result.n_samples

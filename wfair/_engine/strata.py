@@ -94,7 +94,8 @@ def choose_cells(
     if None not in STRATA[criterion]:
         found = ordered({key.label for key in counts})
         labels[True], labels[False] = _labels(found, pos_label, classes)
-    strata, absent = Strata(counts, labels.get(True)), []
+    strata = Strata(counts, labels.get(True))
+    absent: list[Hashable] = []
     if intersected:
         absent, strata.n_absent = _absent(groups)
     if reference is not None:
@@ -124,7 +125,7 @@ class _Sizes:
         self.option, self.fewest = min_cell_size, fewest
         asked = min_cell_size or 0
         # The share is taken as it was typed: 0.07 of 100 rows is 7, not a hair more.
-        self.asked = math.ceil(Fraction(repr(asked)) * rows) if 0 < asked < 1 else asked
+        self.asked = math.ceil(Fraction(repr(asked)) * rows) if 0 < asked < 1 else int(asked)
         self.least = max(self.asked, fewest)
 
     def reason(self, rows: int) -> str:

@@ -130,7 +130,7 @@ def _readers(version: int, raw: bool) -> dict[str, Reader]:
         "mean_shift": number,
         "rms_shift": _size,
     }
-    result = {
+    result: dict[str, Reader] = {
         **_RESULT,
         "tolerance": partial(number, low=0, high=scale),
         "cells": list_of(lambda stored: Cell(**read_fields(cell, stored))),

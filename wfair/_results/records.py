@@ -14,9 +14,10 @@ from wfair._results.gate import check_max_gap, check_power
 from wfair._stats.bounds import Means, Places
 from wfair._stats.gate import Gating
 from wfair._stats.laws import boundary_margin
-from wfair._stats.pairs import Pairs, every_pair, outlier
+from wfair._stats.pairs import Pairs, every_pair
+from wfair._stats.pooling import outlier, pooled
 from wfair._stats.tails import NullLaw
-from wfair._stats.verdict import LawFields, is_small
+from wfair._stats.verdict import LawFields
 
 # A field that the first release lacked has a default, which is what its pickles then read.
 
@@ -290,7 +291,7 @@ class AuditRecord(LawFields):
         names: dict[Hashable, int] = {}
         numbers = [names.setdefault((cell.label, cell.group), len(names)) for cell in self.cells]
         skewness = np.array([cell.skewness or 0.0 for cell in self.cells])
-        return self._pairs.pooled(np.array(numbers), skewness, is_small)
+        return pooled(self._pairs, np.array(numbers), skewness)
 
     @property
     def _pooled(self) -> Pairs:
@@ -304,14 +305,14 @@ class AuditRecord(LawFields):
         return self._named(self._pairs, k, k)
 
     def _pooled_gaps(self, places: Sequence[int]) -> list[Gap]:
-        (pooled, examples), k = self._pooling, np.array(places, np.intp)
-        return self._named(pooled, k, examples[k])
+        (pairs, examples), k = self._pooling, np.array(places, np.intp)
+        return self._named(pairs, k, examples[k])
 
     def _named(self, pairs: Pairs, k: Places, like: Places) -> list[Gap]:
         """These of the ``pairs``, with the names of the pairs of cells at ``like``."""
         within, cells = pairs is self._pairs, self.cells
         ends = self._pairs.first[like], self._pairs.second[like]
-        columns = *ends, pairs.difference[k], *pairs.intervals(k), pairs.pvalue[k]
+        columns = *ends, pairs.difference[k], *pairs.intervals(k), pairs.pvalues(k)
         return [
             Gap(
                 cells[a].label,

@@ -83,29 +83,37 @@ class Gating:
         return high
 
     def _power(self, growth: float, max_gap: float, noise: Floats) -> float:
-        """The share of draws of the means that pass or fail. A pass needs every pair at once."""
-        passing, failing = self._means(growth)
-        drawn, cells = passing.offset + passing.error * noise, np.arange(len(passing.size))
-        limits, level = Limits(passing), self._pairs.alpha
+        """The share of draws of the means that get the right outcome. A pass needs every pair."""
+        pairs = self._pairs
+        passes = np.abs(pairs.difference).max() < max_gap
+        means = self._means(growth)[0 if passes else 1]
+        limits, cells = Limits(means), np.arange(len(means.size))
+        level = pairs.alpha if passes else pairs.adjusted_level
         up, down = limits.up.reach(level, cells), limits.down.reach(level, cells)
-        passes = self._largest(drawn, up, down, 1) <= max_gap
-        limits, level = Limits(failing), self._pairs.adjusted_level
-        up, down = limits.up.reach(level, cells), limits.down.reach(level, cells)
-        return float(np.mean(passes | (self._largest(drawn, down, up, -1) > max_gap)))
+        # No mean passes an edge, and a limit reaches further where its mean leaves it more room.
+        strayed = np.clip(means.error * noise, -means.below, means.above)
+        up, down = up * (1 - strayed / means.above), down * (1 + strayed / means.below)
+        if passes:
+            return float(np.mean(self._largest(means.offset + strayed, up, down, 1) <= max_gap))
+        return float(np.mean(self._largest(means.offset + strayed, down, up, -1) > max_gap))
 
     def _largest(self, drawn: Floats, one: Floats, other: Floats, sign: int) -> Floats:
         """In each draw, the largest over the pairs of mean a − mean b ± √(one[a]² + other[b]²)."""
-        first, second = self._pairs.first, self._pairs.second
-        if len(first) <= _RIVALS * len(one):
-            a, b = np.append(first, second), np.append(second, first)
-            return (drawn[:, a] - drawn[:, b] + sign * np.hypot(one[a], other[b])).max(axis=1)
-        found, draw = np.full(len(drawn), -np.inf), np.arange(len(drawn))[:, None, None]
-        for own in np.split(np.arange(len(one)), np.cumsum(self._sizes)[:-1]):
-            a = _top(drawn[:, own] + sign * one[own] / math.sqrt(2), own)[:, :, None]
-            b = _top(sign * other[own] / math.sqrt(2) - drawn[:, own], own)[:, None, :]
-            limits = drawn[draw, a] - drawn[draw, b] + sign * np.hypot(one[a], other[b])
-            found = np.maximum(found, np.where(a == b, -np.inf, limits).max(axis=(1, 2)))
-        return found
+        first, second, cells = self._pairs.first, self._pairs.second, drawn.shape[1]
+        draw = np.arange(len(drawn))[:, None]
+
+        def largest(a: Places, b: Places) -> Floats:
+            limits = drawn[draw, a] - drawn[draw, b] + sign * np.hypot(one[draw, a], other[draw, b])
+            return np.where(a == b, -np.inf, limits).max(axis=1)
+
+        if len(first) <= _RIVALS * cells:
+            return largest(np.append(first, second), np.append(second, first))
+        high, low = drawn + sign * one / math.sqrt(2), sign * other / math.sqrt(2) - drawn
+        found = []
+        for own in np.split(np.arange(cells), np.cumsum(self._sizes)[:-1]):
+            a, b = _top(high[:, own], own), _top(low[:, own], own)
+            found.append(largest(np.repeat(a, b.shape[1], axis=1), np.tile(b, a.shape[1])))
+        return np.max(found, axis=0)
 
 
 def _top(values: Floats, cells: Places) -> Places:

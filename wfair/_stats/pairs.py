@@ -1,6 +1,6 @@
 """Pairs of cells: Welch's comparison, or the limits of `bounds` where a cell is small."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,8 @@ from wfair._stats.bounds import Floats, Limits, Means, Places
 from wfair._stats.laws import Sample
 
 Flags = NDArray[np.bool_]
+
+_FEW = 2000  # so many pairs are quicker to work out than to sift
 
 
 def every_pair(sizes: Sequence[int]) -> tuple[Places, Places]:
@@ -52,7 +54,7 @@ class Pairs:
         self.alpha, self.tolerance, self.widest = alpha, tolerance, widest
         self.difference: Floats = means.offset[first] - means.offset[second]
         self.bounded: Flags = small[first] | small[second]
-        self._small, self._only_pvalue = small, only_pvalue
+        self.small, self.only_pvalue = small, only_pvalue
         self._size = np.abs(self.difference)
         self._higher = np.where(self.difference < 0, second, first)
         self._lower = first + second - self._higher
@@ -100,23 +102,40 @@ class Pairs:
     @cached_property
     def _unadjusted(self) -> Floats:
         """Each pair's own p-value; or 1, where Holm's correction is sure to make it that."""
-        pvalues, level = np.ones(len(self)), min(2 / len(self), 1)
-        beyond = self._size > self.tolerance
-        likely = beyond & (self._lower_limits(level / 2, -special.ndtri(level)) > self.tolerance)
-        pvalues[likely] = self._pvalues(np.flatnonzero(likely))
-        if level == 1 or np.count_nonzero(pvalues < level) > len(self) / 2:
-            rest = np.flatnonzero(beyond & ~likely)
+        level = min(2 / len(self), 1)
+        pvalues = self._up_to(level)
+        if np.count_nonzero(pvalues < level) > len(self) / 2:
+            rest = np.flatnonzero(pvalues == 1)
             pvalues[rest] = self._pvalues(rest)
         return pvalues
 
+    def _up_to(self, level: float) -> Floats:
+        """Each pair's own p-value, if it may be ``level`` or less; otherwise 1."""
+        pvalues, k, level = np.ones(len(self)), np.arange(len(self)), level * 1.001 + 1e-100
+        if len(self) > _FEW:
+            reach = self._reaches(level / 2, -special.ndtri(level), self._lower, self._higher)
+            k = np.flatnonzero(self._size - reach > self.tolerance)
+        pvalues[k] = self._pvalues(k)
+        return pvalues
+
+    def _covering(self, k: Places) -> Floats:
+        """Unadjusted p-values that are right for these pairs, and all with more evidence."""
+        if len(self) > _FEW >= len(k) and (level := self._pvalues(k).max(initial=0)) < 1 / len(
+            self
+        ):
+            return self._up_to(level)
+        return self._unadjusted
+
     def _pvalues(self, k: Places) -> Floats:
-        bounded, pvalues, margin = self.bounded[k], np.empty(len(k)), self.tolerance
-        welch, own = k[~bounded], k[bounded]
+        pvalues, margin = np.ones(len(k)), self.tolerance
+        beyond = self._size[k] > margin
+        bounded, plain = beyond & self.bounded[k], beyond & ~self.bounded[k]
+        welch, own = k[plain], k[bounded]
         spread, df = self._spread[welch], self._welch_df(welch)
         unit = np.where(spread == 0, 1.0, spread)
         near = special.stdtr(df, (margin - self._size[welch]) / unit)
         far = special.stdtr(df, (-margin - self._size[welch]) / unit) if margin else near
-        pvalues[~bounded] = np.where(spread == 0, 0.0, near + far)
+        pvalues[plain] = np.where(spread == 0, 0.0, near + far)
         if len(own):
             excess = self._size[own] - margin
             pvalues[bounded] = 2 * self._limits.level(excess, self._lower[own], self._higher[own])
@@ -125,9 +144,13 @@ class Pairs:
     @cached_property
     def pvalue(self) -> Floats:
         """Whether each gap exceeds the tolerance, with Holm's correction."""
-        if self._only_pvalue is not None and self.bounded.all():
-            return np.array([self._only_pvalue])
+        if self.only_pvalue is not None and self.bounded.all():
+            return np.array([self.only_pvalue])
         return holm(self._unadjusted)
+
+    def pvalues(self, k: Places) -> Floats:
+        """``pvalue[k]``, without working out the pairs that have less evidence."""
+        return self.pvalue[k] if len(self) <= _FEW else holm(self._covering(k))[k]
 
     def least_pvalue(self) -> float:
         """``pvalue.min()``, from a few of the pairs, all of which must be bounded."""
@@ -135,7 +158,7 @@ class Pairs:
         pvalue = 1.0
         while level > 0:
             reach = self._limits.reach(level, self._lower, self._higher)
-            k = (excess / (reach + 1e-300 + np.abs(excess))).argmax(keepdims=True)
+            k = np.array([np.argmax(excess / (reach + 1e-300 + np.abs(excess)))])
             found = float(self._pvalues(k)[0]) * len(self) if excess[k] > reach[k] else 1.0
             if found >= pvalue:
                 break
@@ -144,11 +167,11 @@ class Pairs:
 
     def ranked(self, most: int) -> list[int]:
         """The pairs with the most evidence of a gap, from the strongest down."""
-        size, pvalues = self.means.size, self._unadjusted
-        last = min(most, len(self)) - 1
-        k = np.flatnonzero(pvalues <= np.partition(pvalues, last)[last])
-        weighed = self._size[k] / np.sqrt(1 / size[self.first[k]] + 1 / size[self.second[k]])
-        return k[np.lexsort((-weighed, pvalues[k]))[:most]].tolist()
+        size, most = self.means.size, min(most, len(self))
+        weighed = self._size / np.sqrt(1 / size[self.first] + 1 / size[self.second])
+        pvalues = self._covering(np.argpartition(weighed, -most)[-most:])
+        k = np.flatnonzero(pvalues <= np.partition(pvalues, most - 1)[most - 1])
+        return k[np.lexsort((-weighed[k], pvalues[k]))[:most]].tolist()
 
     def strongest(self, most: int) -> list[int]:
         """All the pairs in order, or if there are too many, those with the most evidence."""
@@ -161,9 +184,6 @@ class Pairs:
             reach[self.bounded] = self._limits.reach(level, up[self.bounded], down[self.bounded])
         return reach
 
-    def _lower_limits(self, level: float, quantile: float) -> Floats:
-        return self._size - self._reaches(level, quantile, self._lower, self._higher)
-
     def _furthest(
         self, level: float, start: Floats, sign: int, *cells: Places
     ) -> tuple[int, float]:
@@ -172,6 +192,9 @@ class Pairs:
         Welch's quantile lies between the normal one and Student's for the smaller cell, which
         rules out most pairs.
         """
+        if self.bounded.all():
+            values = start + sign * self._limits.reach(level, *cells)
+            return int(values.argmax()), float(values.max())
         student = -special.stdtrit(self.means.df, level)
         reach = self._reaches(level, -special.ndtri(level), *cells)
         longest = np.maximum(student[self.first], student[self.second]) * self._spread
@@ -197,49 +220,8 @@ class Pairs:
 
     def all_bounded(self, means: Means) -> "Pairs":
         """The same pairs, as if every cell were small."""
-        small = np.ones(len(self._small), bool)
+        small = np.ones(len(self.small), bool)
         return Pairs(means, self.first, self.second, small, self.alpha, self.tolerance, self.widest)
-
-    def pooled(
-        self, names: Places, skewness: Floats, is_small: Callable[[float, float], bool]
-    ) -> tuple["Pairs", Places]:
-        """Average the pairs whose cells have the same ``names``, with weights n·n′ / (n + n′).
-
-        Each side of an average is a weighted mean of rows, and so is treated as a cell. Also
-        returns one of the pairs behind each average.
-        """
-        keys = names[self.first] * len(names) + names[self.second]
-        _, examples, owner = np.unique(keys, return_index=True, return_inverse=True)
-        offset, error, df, size, below, above = self.means
-        weight = 1 / (1 / size[self.first] + 1 / size[self.second])
-        weight = np.tile(weight / np.bincount(owner, weight)[owner], 2)
-        count = len(examples)
-        cells, side = np.concatenate([self.first, self.second]), np.append(owner, owner + count)
-
-        def largest(values: Floats) -> Floats:
-            found = np.zeros(2 * count)
-            np.maximum.at(found, side, values)
-            return found
-
-        parts = weight * error[cells]
-        unit = largest(parts) + 1e-300
-        parts = (parts / unit[side]) ** 2
-        variance, noise = np.bincount(side, parts), np.bincount(side, parts**2 / df[cells])
-        sizes = 1 / np.bincount(side, weight**2 / size[cells])
-        means = Means(
-            np.bincount(side, weight * offset[cells]).astype(float),
-            unit * np.sqrt(variance),
-            np.divide(variance**2, noise, out=sizes - 1, where=noise > 0),
-            sizes,
-            largest(below[cells]),
-            largest(above[cells]),
-        )
-        small = np.bincount(side, self._small[cells]) > 0
-        skewed = np.sqrt(np.bincount(side, weight * skewness[cells] ** 2))
-        small[small] = [*map(is_small, sizes[small].tolist(), skewed[small].tolist())]
-        places = np.arange(count)
-        options = self.alpha, self.tolerance, self.widest, self._only_pvalue
-        return Pairs(means, places, places + count, small, *options), examples
 
 
 def bounds_pvalue(
@@ -260,26 +242,3 @@ def bounds_pvalue(
     mean = np.concatenate(means)
     known = Means.between(least, greatest, mean, offset, np.sqrt(variance), size - 1)
     return Pairs(known, *every_pair(sizes), np.ones(len(mean), bool), 1, tolerance).least_pvalue()
-
-
-def outlier(means: Means, sizes: Sequence[int]) -> tuple[int, float]:
-    """The cell that stands out most from the rest of its stratum, and its distance from them.
-
-    Each cell's variance gains one row of the stratum's, so that a few tied rows cannot win.
-    """
-    stratum, n = np.repeat(np.arange(len(sizes)), sizes), means.size
-
-    def total(values: Floats) -> Floats:
-        return np.bincount(stratum, values)[stratum].astype(float)
-
-    rows = total(n)
-    centred = means.offset - total(n * means.offset) / rows
-    unit = max(np.abs(centred).max(), means.error.max()) or 1.0
-    squares = (means.error / unit) ** 2 * n * (n - 1)
-    squares += total(squares + n * (centred / unit) ** 2) / rows
-    variance = squares / n**2 + np.maximum(total(squares) - squares, 0) / (rows - n) ** 2
-    apart = centred * rows / (rows - n)
-    evidence = np.abs(apart / unit) / np.sqrt(variance + 1e-300)
-    tied = np.flatnonzero(evidence >= evidence.max() * (1 - 1e-9))  # as any two groups are
-    cell = int(tied[n[tied].argmin()])
-    return cell, float(apart[cell])

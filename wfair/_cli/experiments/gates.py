@@ -18,7 +18,7 @@ _OUTCOMES = ("pass", "fail", "inconclusive")
 class Family(NamedTuple):
     """Scores as a function of a standard normal, and of a ``step`` that raises their mean."""
 
-    scores: Callable[[Floats, float], Floats]
+    scores: Callable[[Floats, Any], Floats]
     score_type: str = "probability"
 
 
