@@ -1,11 +1,17 @@
 """Fitted scikit-learn and statsmodels objects."""
 
+import tracemalloc
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from lightgbm import LGBMClassifier
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import GradientBoostingClassifier
 from sklearn.feature_extraction.text import CountVectorizer
@@ -13,11 +19,19 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, SGDClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    OneHotEncoder,
+    PolynomialFeatures,
+    StandardScaler,
+)
 from sklearn.svm import LinearSVC
 from support import assert_same, close, features
 
 import wfair
+from wfair._base.options import Options
+from wfair._inputs.estimators import expected_columns, read_model
+from wfair._inputs.features import Features
 
 X, Y, GROUP = features()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -261,3 +275,169 @@ def test_a_labelled_norm_is_matched_by_name():
         audit(model, FRAME[["b", "c", "a"]], norm=pd.DataFrame(norm, ["a", "b"], ["a", "b"])),
         expected,
     )
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, CalibratedClassifierCV])
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_only_the_rows_that_the_model_refuses_are_missing(wrap, make):
+    frame = FRAME.assign(note=np.nan)
+    steps = make_column_transformer((SimpleImputer(), ["a"]), (PolynomialFeatures(), ["b", "c"]))
+    model = wrap(make_pipeline(steps, LogisticRegression())).fit(frame, Y)
+    frame.loc[:50, "a"] = frame.loc[[7, 90], "b"] = frame.loc[[90, 91], "c"] = np.nan
+    with pytest.raises(ValueError, match=r"X has missing .* 3 rows \(first at row 7\)"):
+        audit(model, make(frame))
+    kept = frame[["b", "c"]].notna().all(axis=1)
+    scores = np.where(kept, model.predict_proba(frame.fillna({"b": 0, "c": 0}))[:, 1], np.nan)
+    result = audit(model, make(frame), nan_policy="omit")
+    assert result.n_omitted == 3
+    assert result.pvalue == close(through_scores(scores, nan_policy="omit").pvalue)
+    frame.loc[3, "a"] = np.inf
+    with pytest.raises(ValueError, match=r"X has infinite values in 1 row \(first at row 3\)"):
+        audit(model, make(frame), nan_policy="omit")
+
+
+def test_many_patterns_of_missing_values_take_few_trials():
+    class Counting(GradientBoostingClassifier):
+        calls = 0
+
+        def predict_proba(self, X):
+            Counting.calls += 1
+            return super().predict_proba(X)
+
+    rng = np.random.default_rng(0)
+    wide = rng.normal(size=(len(Y), 30))
+    model = Counting(n_estimators=1).fit(wide, Y)
+    wide[:250][rng.random((250, 30)) < 0.4] = np.nan
+    assert audit(model, wide, nan_policy="omit").n_omitted == 250
+    assert Counting.calls < 100
+
+
+def test_another_fault_is_not_blamed_on_missing_values():
+    frame = FRAME.assign(kind=np.array(["x", "y"])[GROUP])
+    steps = make_column_transformer((OneHotEncoder(), ["kind"]), (PolynomialFeatures(), ["a"]))
+    model = make_pipeline(steps, LogisticRegression()).fit(frame, Y)
+    frame.loc[4, "a"], frame.loc[9, "kind"] = np.nan, "z"
+    with pytest.raises(ValueError, match="unknown categories"):
+        audit(model, frame, nan_policy="omit")
+    steps = make_column_transformer((OneHotEncoder(), ["kind"]), (SimpleImputer(), ["a"]))
+    model = make_pipeline(steps, LogisticRegression()).fit(frame[10:], Y[10:])
+    frame.loc[4, "a"], frame.loc[9:20, "a"] = 0, np.nan
+    with pytest.raises(ValueError, match="unknown categories"):
+        audit(model, frame, nan_policy="omit")
+
+
+def test_an_override_among_rare_events_is_not_taken_for_rounding():
+    class Halved(LogisticRegression):
+        def predict_proba(self, X):
+            p = super().predict_proba(X)[:, 1]
+            p = np.where(p < 1e-6, p / 2, p)
+            return np.column_stack([1 - p, p])
+
+    model = Halved().fit(X, Y)
+    model.intercept_ -= 25
+    assert_same(audit(model), through_scores(model.predict_proba(X)))
+
+
+@pytest.mark.parametrize("make", [pd.DataFrame, pl.from_pandas])
+def test_an_override_may_read_and_make_columns_of_its_own(make):
+    class Adjusted(LogisticRegression):
+        def predict_proba(self, X):
+            p = super().predict_proba(X[["a", "b"]])[:, 1]
+            return p / 2 if "c" in X.columns else p
+
+    class Engineered(LogisticRegression):
+        def predict_proba(self, X):
+            return super().predict_proba(X[["a"]].assign(ab=X.a * X.b))
+
+    for model in (
+        Adjusted().fit(FRAME[["a", "b"]], Y),
+        Engineered().fit(FRAME[["a"]].assign(ab=FRAME.a * FRAME.b), Y),
+    ):
+        if make is pd.DataFrame or isinstance(model, Adjusted):
+            assert_same(audit(model, make(FRAME)), through_scores(model.predict_proba(FRAME)))
+
+
+def test_steps_written_for_pandas():
+    model = make_pipeline(FunctionTransformer(lambda X: X.assign(a=X.a**3)), LogisticRegression())
+    model.fit(FRAME, Y)
+    assert_same(audit(model, pl.from_pandas(FRAME)), audit(model, FRAME))
+    words = pd.Series(np.where(X[:, 1] > 0, "Up Up", "Down"))
+    lower = FunctionTransformer(lambda text: text.str.lower())
+    model = make_pipeline(lower, CountVectorizer(), LogisticRegression()).fit(words, Y)
+    assert audit(model, words).pvalue == close(through_scores(model.predict_proba(words)).pvalue)
+
+
+def test_steps_that_make_no_table():
+    class Cubes(LogisticRegression):
+        def predict_proba(self, X):
+            return super().predict_proba(X[:, :, 0])
+
+    model = make_pipeline(FunctionTransformer(np.atleast_3d).fit(X), Cubes().fit(X, Y))
+    assert_same(audit(model), through_scores(model.predict_proba(X)))
+
+
+def test_a_model_that_only_counts_its_columns_is_not_given_others():
+    model = LGBMClassifier(n_estimators=2, verbose=-1, n_jobs=1).fit(FRAME, Y)
+    with pytest.raises(ValueError, match="lacks the model's features 'b'"):
+        audit(model, FRAME.rename(columns={"b": "d"}))
+    numbered = pd.DataFrame(X)
+    model.fit(numbered, Y)
+    assert_same(audit(model, numbered[[2, 0, 1]]), through_scores(model.predict_proba(numbered)))
+
+
+def test_the_fields_of_a_record_array_are_matched_by_name():
+    model = LogisticRegression().fit(FRAME, Y)
+    assert_same(audit(model, FRAME[["c", "a", "b"]].to_records(index=False)), audit(model, FRAME))
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [(np.full((len(Y), 3), 1 / 3), "multi-class"), (np.full(5, 0.5), "X has 400 rows")],
+)
+def test_output_that_is_not_one_probability_a_row(output, message):
+    with pytest.raises(ValueError, match=message):
+        audit(type("Odd", (), {"predict_proba": lambda self, X: output})())
+
+
+@pytest.mark.parametrize("term", ["offset", "exposure"])
+def test_an_offset_or_exposure_is_refused(term):
+    log = sm.families.Binomial(sm.families.links.Log())
+    design, time = sm.add_constant(X[:, 2]), 0.9 + GROUP / 10
+    with warnings.catch_warnings(action="ignore"):  # the link can leave [0, 1]
+        results = [
+            sm.GLM(Y, design, log, **{term: time}).fit(),
+            sm.GEE(Y, design, np.arange(len(Y)) // 100, family=log, **{term: time}).fit(),
+        ]
+    for result in results:
+        with pytest.raises(ValueError, match=f"fitted with an {term}"):
+            audit(result, design)
+
+
+@pytest.mark.parametrize("make", [np.asarray, lambda X: pd.DataFrame(X, columns=list("abc"))])
+def test_logistic_models_share_x_and_copy_none_of_it(make):
+    small, given = make(X), Features(make(np.tile(X, (500, 1))))
+    models = [
+        [1, 2, 3],
+        wfair.Logistic(dict(zip("abc", (3, 2, 1), strict=True))),
+        LogisticRegression().fit(small, Y),
+        GridSearchCV(LogisticRegression(), {"C": [1]}, cv=2).fit(small, Y),
+        sm.Logit(Y, sm.add_constant(small)).fit(disp=0),
+    ]
+    tracemalloc.start()
+    first, *others = [read_model(model, 2, (), given, Options(pos_label=0)) for model in models]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < given.size
+    for other in others:
+        assert list(map(id, other.values)) == list(map(id, first.values))
+
+
+def test_expected_columns():
+    spaced = FRAME.rename(columns={"a": "a z"})
+    trees = LGBMClassifier(n_estimators=1, verbose=-1, n_jobs=1).fit(spaced, Y)
+    assert expected_columns(trees, ["y", *spaced]) == tuple(spaced)
+    assert expected_columns([1, 2]) == 2
+    assert expected_columns(make_pipeline(StandardScaler(), LogisticRegression()).fit(X, Y)) == 3
+    assert expected_columns(sm.Logit(Y, sm.add_constant(X)).fit(disp=0)) == 3
+    assert expected_columns(smf.logit("y ~ b + a", FRAME.assign(y=Y)).fit(disp=0)) == ("b", "a")
+    assert expected_columns(smf.logit("y ~ b * a", FRAME.assign(y=Y)).fit(disp=0)) is None

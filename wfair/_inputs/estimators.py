@@ -1,148 +1,248 @@
-"""A model and its X, reduced to scores and the geometry in which they move."""
+"""A model and its X, reduced to scores and the geometry in which they move.
 
-import copy
-from collections.abc import Hashable
+The model's own probabilities are the truth. Its coefficients are only a way to measure distance
+between features, and are used where they give the same probabilities.
+"""
+
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wfair._base.options import Options
 from wfair._base.text import listing, quoted
 from wfair._core import ValueKind
-from wfair._inputs.faults import infinite_values, missing_values
-from wfair._inputs.features import Features
-from wfair._inputs.fitted import Fitted, is_logistic
-from wfair._inputs.from_sklearn import read_estimator
-from wfair._inputs.from_statsmodels import read_result
+from wfair._inputs import containers
+from wfair._inputs.asking import Mask, NoCompleteRowError, ask
+from wfair._inputs.containers import Array
+from wfair._inputs.features import Features, as_spelled
+from wfair._inputs.fitted import Fitted, library, multi_class, not_fitted, same_scores
+from wfair._inputs.from_sklearn import not_fitted_error, read_estimator
+from wfair._inputs.from_statsmodels import design_columns, read_result
 from wfair._inputs.geometry import as_features, with_geometry
 from wfair._inputs.logistic import Logistic
 from wfair._inputs.model import Model
-from wfair._inputs.scores import read_scores
+from wfair._inputs.outcome import USUAL, Outcome, is_usual, row_values, sorts_first
+from wfair._inputs.scores import outcome_of_columns, score_columns
 
-Mask = NDArray[np.bool_]
+_OUTPUT = "the model's output on X"
 
 
-class _NoCompleteRowError(Exception):
-    """There is nothing to give the model."""
+class _NoTableError(Exception):
+    """A pipeline's steps make something that only its last step can read, such as images."""
 
 
 def read_model(model: Any, norm: Any, frozen: Any, data: Any, options: Options) -> Model:
     X = data if isinstance(data, Features) else Features(data)
-    fitted = _describe(model, X)
-    if X.size:
-        with suppress(_NoCompleteRowError):
-            return replace(_apply(fitted, X, options, norm, frozen), classes=fitted.classes)
-    return Model("X", ValueKind.LOGIT, [np.full(X.size, np.nan)], classes=fitted.classes)
+    fitted = read_result(model, X) if _is_statsmodels(model) else _describe(model)
+    classes, warnings = _by_role(fitted.classes, options.pos_label)
+    read = Model("X", ValueKind.LOGIT, [np.broadcast_to(np.nan, X.size)])
+    apply = partial(_apply, X, classes != fitted.classes, options, norm, frozen)
+    try:
+        with suppress(NoCompleteRowError):
+            try:
+                read = apply(fitted) if X.size else read
+            except _NoTableError:
+                read = apply(
+                    replace(fitted, predict=model.predict_proba, steps=[], linear=None, exact=False)
+                )
+    except not_fitted_error() as error:
+        raise not_fitted(model) from error
+    return replace(read, classes=classes, warnings=fitted.warnings + warnings)
 
 
-def _describe(model: Any, X: Features) -> Fitted:
+def expected_columns(
+    model: Any, columns: Sequence[Hashable] | None = None
+) -> tuple[Hashable, ...] | int | None:
+    """The names of the columns that a model takes, or their number, or None if it may want any.
+
+    Given a frame's ``columns``, the names are spelled as they are there.
+    """
+    if _is_statsmodels(model):
+        return design_columns(model)
+    fitted = _describe(model)
+    if fitted.inputs is None:
+        return fitted.width
+    if fitted.custom:
+        return None
+    return fitted.inputs if columns is None else as_spelled(fitted.inputs, columns)
+
+
+def _is_statsmodels(model: Any) -> bool:
+    return "statsmodels" in map(library, type(model).__mro__)
+
+
+def _describe(model: Any) -> Fitted:
     if isinstance(model, Logistic):
-        return Fitted(linear=model, inputs=model.feature_names)
-    if any(base.__module__.startswith("statsmodels.") for base in type(model).__mro__):
-        return read_result(model, X)
+        return Fitted(linear=model, exact=True, inputs=model.feature_names, width=len(model.coef))
     if isinstance(model, type):
         raise TypeError(f"model is the class {model.__name__}; pass a fitted instance of it")
     if hasattr(model, "fit") or hasattr(model, "predict_proba"):
         return read_estimator(model)
     if isinstance(model, list | tuple | dict) or hasattr(model, "__array__"):
-        return _describe(Logistic(model), X)
+        return _describe(Logistic(model))
     raise TypeError(
-        "model must be a coefficient vector, a wfair.Logistic, a fitted scikit-learn classifier "
-        f"or a statsmodels result, not a {type(model).__name__}; for any other model, pass its "
-        "scores to audit_scores"
+        "model must be a coefficient vector, a wfair.Logistic, a fitted classifier with "
+        f"predict_proba or a statsmodels result, not a {type(model).__name__}; for any other "
+        "model, pass its scores to audit_scores"
     )
 
 
-def _apply(fitted: Fitted, X: Features, options: Options, norm: Any, frozen: Any) -> Model:
-    flipped = _is_flipped(fitted, options.pos_label)
-    X, blank = _preprocess(fitted, X.matched(fitted.inputs), options)
-    if fitted.linear is not None and is_logistic(fitted, X):
-        sign = -1.0 if flipped else 1.0
-        coef = sign * fitted.linear.coef
-        model = X.logits(coef, sign * fitted.linear.intercept, blank)
-        return with_geometry(model, coef, norm, frozen, fitted.constants)
+def _by_role(
+    classes: tuple[Hashable, ...], pos_label: Hashable
+) -> tuple[tuple[Hashable, ...], list[str]]:
+    """The negative class and the positive one, and a warning if that was a mere default."""
+    if not classes:
+        return (), []
+    if pos_label is None and not is_usual(classes):
+        return classes, [
+            f"the positive label is taken to be {quoted(classes[1])}, the model's second class, "
+            f"rather than {quoted(classes[0])}; say which with pos_label"
+        ]
+    positive = 1 if pos_label is None else pos_label
+    if positive not in classes:
+        raise ValueError(
+            f"pos_label={quoted(pos_label)} is not one of the model's classes, "
+            f"{listing(map(quoted, classes))}"
+        )
+    return (classes[::-1] if positive == classes[0] else classes), []
 
-    if as_features(frozen) or not (np.isscalar(norm) and norm == 2):
+
+def _apply(
+    X: Features, flipped: bool, options: Options, norm: Any, frozen: Any, fitted: Fitted
+) -> Model:
+    blank = None
+    if fitted.steps:
+        transform = partial(_transform, fitted.steps, names=fitted.inputs or X.names)
+        X, _, blank = ask(transform, fitted, X, options)
+        fitted = replace(fitted, inputs=None, custom=False)
+    outcome, columns = fitted.outcome, []
+    if fitted.exact:
+        linear = _linear(fitted, X.matched(fitted.inputs), blank)
+    else:
+        assert fitted.predict is not None
+        output, given, more = ask(fitted.predict, fitted, X, options)
+        columns, names = _probabilities(output, X.size, blank, more)
+        linear = _checked_linear(fitted, X, columns[-1], blank, more)
+        if not (fitted.classes or outcome):
+            outcome = _outcome_of_output(fitted, given, columns, names, options.pos_label)
+    if outcome:
+        flipped = outcome.is_flipped(options.pos_label)
+
+    if linear is not None:
+        assert linear.coef is not None
+        assert fitted.linear is not None
+        sign = -1.0 if flipped else 1.0
+        model = replace(linear, coef=sign * linear.coef, intercept=sign * linear.intercept)
+        model = with_geometry(model, sign * fitted.linear.coef, norm, frozen, fitted.constants)
+    elif as_features(frozen) or not (np.isscalar(norm) and norm == 2):
         raise ValueError(
             "norm and frozen need a logistic model, and this model's probabilities are not "
             "σ(X·coef + intercept); leave them out to measure distance between logits"
         )
-    return _predict(fitted, X, blank, flipped, options)
-
-
-def _is_flipped(fitted: Fitted, pos_label: Hashable) -> bool:
-    """Whether the positive label is the one whose probability the model does not report."""
-    if not fitted.classes:
-        label: Any = 1 if pos_label is None else pos_label
-        spellings = [label]
-        if label in (-1, 0, 1):
-            spellings += [int(label), float(label), label == 1]
-        return any(str(spelling) in fitted.other_label for spelling in spellings)
-    if pos_label is not None and pos_label not in fitted.classes:
-        raise ValueError(
-            f"pos_label={quoted(pos_label)} is not one of the model's classes, "
-            f"{listing(map(quoted, fitted.classes))}"
+    else:
+        scores = (
+            columns[-1] if not flipped else columns[0] if len(columns) > 1 else 1.0 - columns[0]
         )
-    return pos_label == fitted.classes[0]
+        model = Model(_OUTPUT, ValueKind.PROBABILITY, [scores])
+    return outcome.attach(model, options.pos_label) if outcome else model
 
 
-def _stand_ins(
-    X: Features, options: Options, used: tuple[Hashable, ...] | None = None
-) -> tuple[Features, Mask | None]:
-    """X with a complete row in place of each incomplete one, and which rows those are."""
-    checked = X if X.frame is None else X.matched(used)
-    if (infinite := checked.rows_with(np.isinf)).any():
-        raise infinite_values("X", int(infinite.sum()), int(infinite.argmax()))
-    blank = checked.rows_with(np.isnan)
-    if not blank.any():
-        return X, None
-    if options.nan_policy == "raise":
-        raise missing_values("X", int(blank.sum()), int(blank.argmax()))
-    if blank.all():
-        raise _NoCompleteRowError
-    return X.take(np.where(blank, blank.argmin(), np.arange(X.size))), blank
-
-
-def _preprocess(fitted: Fitted, X: Features, options: Options) -> tuple[Features, Mask | None]:
-    """The final estimator's input. A pipeline sees missing values first, as it may impute them."""
-    if not fitted.steps:
-        return X, None
-    try:
-        return _transform(fitted.steps, X), None
-    except (ValueError, TypeError):
-        X, blank = _stand_ins(X, options, fitted.used)
-        if blank is None:
-            raise
-    return _transform(fitted.steps, X), blank
-
-
-def _transform(steps: list[Any], X: Features) -> Features:
-    data = X.native()
-    names: Any = X.names if all(isinstance(name, str) for name in X.names) else None
+def _transform(steps: list[Any], data: Any, names: Any = None) -> Features:
+    """What the steps make of ``data``, whose columns are ``names`` unless it is a frame."""
+    if (frame := containers.as_frame(data)) is not None:
+        names = frame.columns
+    if names is not None and not all(isinstance(name, str) for name in names):
+        names = None
     for step in steps:
-        in_place = getattr(step, "copy", True) is False
-        data = step.transform(copy.deepcopy(data) if in_place else data)
+        data = step.transform(data)
         try:
             names = [str(name) for name in step.get_feature_names_out(names)]
-        except (AttributeError, ValueError):
+        except (AttributeError, TypeError, ValueError):
             names = None
-    return Features(data, names)
+    try:
+        return Features(data, names)
+    except (TypeError, ValueError) as error:
+        raise _NoTableError from error
 
 
-def _predict(
-    fitted: Fitted, X: Features, blank: Mask | None, flipped: bool, options: Options
-) -> Model:
-    assert fitted.predict is not None
-    X, more = _stand_ins(X, options)
-    output = np.array(fitted.predict(X.native()), dtype=np.float64)
-    if flipped:
-        output = output[:, ::-1] if output.ndim == 2 and output.shape[1] == 2 else 1 - output
-    for rows in (blank, more):
-        if rows is not None:
-            output[rows] = np.nan
-    return replace(
-        read_scores("probability", output, options, "the model's output on X"), score_type=None
-    )
+def _probabilities(
+    output: Any, size: int, *blanks: Mask | None
+) -> tuple[list[Array], tuple[Hashable, ...]]:
+    shape = np.shape(output)
+    if len(shape) == 2 and shape[0] == size and shape[1] > 2:
+        raise multi_class(shape[1])
+    if shape[:1] != (size,):
+        raise ValueError(
+            f"{_OUTPUT} has shape {shape}, but X has {size:,} rows; pass one probability a row to "
+            "audit_scores"
+        )
+    columns, names = score_columns(_OUTPUT, output)
+    columns = [column.copy() for column in columns]  # the model may write there again
+    for blank in blanks:
+        if blank is not None:
+            columns = [np.where(blank, np.nan, column) for column in columns]
+    return columns, names
+
+
+def _linear(fitted: Fitted, X: Features, blank: Mask | None) -> Model:
+    assert fitted.linear is not None
+    return X.logits(fitted.linear.coef, fitted.linear.intercept, blank)
+
+
+def _checked_linear(
+    fitted: Fitted, X: Features, scores: Array, blank: Mask | None, more: Mask | None
+) -> Model | None:
+    """The logistic reading, if it can be made and gives ``scores`` in every row."""
+    if fitted.linear is None:
+        return None
+    try:
+        X = X.matched(fitted.inputs)
+        if fitted.inner_steps:
+            if more is not None:
+                X = X.take(np.where(more, more.argmin(), np.arange(X.size)))
+            X = _transform(fitted.inner_steps, X.copy(), X.names)
+        if more is not None:
+            blank = more if blank is None else blank | more
+        model = _linear(fitted, X, blank)
+        return model if same_scores(scores, row_values(model, slice(None))) else None
+    except MemoryError:
+        raise
+    except Exception:  # the reading was only a guess
+        return None
+
+
+def _outcome_of_output(
+    fitted: Fitted,
+    X: Features,
+    columns: list[Array],
+    names: tuple[Hashable, ...],
+    pos_label: Hashable,
+) -> Outcome:
+    """For a model without ``classes_``, whose decisions may name the labels instead."""
+    subject = f"the {'second column' if len(columns) > 1 else 'output'} of predict_proba"
+    mend = "give the model a classes_, or pass the positive label's probability to audit_scores"
+    outcome = outcome_of_columns(names, subject, mend)
+    if names:
+        return outcome
+    if len(columns) > 1:
+        outcome = replace(outcome, known=USUAL)
+    try:
+        assert fitted.decide is not None
+        rows = np.array([np.nanargmax(columns[-1]), np.nanargmin(columns[-1])])
+        own, other = np.ravel(fitted.decide(X.take(rows).copy())).tolist()
+    except Exception:  # it makes no decisions, or needs more than X for them
+        return outcome
+    positive = 1 if pos_label is None else pos_label
+    if own == other or positive not in (own, other):
+        return outcome
+    # A batch with no row on one side would go by the order, and must not choose otherwise.
+    if sorts_first(own, other) and (own == positive) == outcome.is_flipped(pos_label):
+        raise ValueError(
+            f"{subject} is highest where the model predicts {quoted(own)}, and lowest where it "
+            f"predicts {quoted(other)}, against the usual order; {mend}"
+        )
+    return replace(outcome, known=((own, other), *outcome.known))

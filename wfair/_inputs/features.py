@@ -1,7 +1,8 @@
 """A feature matrix in any container: reading it, and giving it back moved."""
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,32 @@ from wfair._inputs.model import Model
 Floats = NDArray[np.float64]
 
 
+class LacksFeaturesError(ValueError):
+    """X has no column for some of the names that a model was fitted on."""
+
+
 class Features:
     """X, or the columns of it that a model names, in the model's order."""
 
     def __init__(self, X: Any, columns: Sequence[Hashable] | None = None) -> None:
         """``columns`` names the columns of an X that has no names of its own."""
         self.frame = containers.as_frame(X, "X")
-        self._flat = False
+        self._flat, self._series, self._fields = False, None, False
         self.sparse = containers.is_sparse(X)
         self.data = X.tocsr() if self.sparse and X.format not in ("csr", "csc") else X
         if self.frame is None and not self.sparse:
             containers.check_array_like("X", X)
             if isinstance(X, np.ndarray) and X.dtype.names:
-                columns = X.dtype.names
+                columns, self._fields = X.dtype.names, True
                 self.data = np.column_stack([X[name] for name in columns])
+            elif isinstance(X, np.matrix):
+                self.data = np.asarray(X)
             elif not isinstance(X, np.ndarray) or np.ma.is_masked(X):
                 self.data = _as_array(X)
             # Documents or dicts, which a pipeline takes one a row.
             self._flat = self.data.ndim == 1 and self.data.dtype.kind in "OUT"
+            if self._flat:
+                self._series = containers.as_series(X)
             if self.data.ndim == 1:
                 self.data = self.data[:, None]
         shape = self.data.shape if self.frame is None else self.frame.shape
@@ -43,67 +52,103 @@ class Features:
         named = columns if self.frame is None else self.frame.columns
         self.columns = tuple(range(shape[1]) if named is None or len(named) != shape[1] else named)
         self.names = self.columns
+        # Shared with each `matched` view, so that models of the same columns get the same arrays.
+        self._numbers: dict[Hashable, Array] = {}
 
     def matched(self, names: Sequence[Hashable] | None) -> "Features":
         """These features as a model fitted on ``names`` takes them."""
         if names is None or tuple(names) == self.names:
             return self
-        unnamed = not any(isinstance(name, str) for name in self.columns)
-        if self.frame is None or (unnamed and not set(names) <= set(self.columns)):
-            return Features(self.data, names)
-        if absent := [name for name in names if name not in self.columns]:
-            raise ValueError(
+        place = {column: j for j, column in enumerate(self.columns)}
+        spelled = as_spelled(names, self.columns)
+        absent = [name for name in spelled if name not in place]
+        matched = copy.copy(self)
+        if self.frame is None:
+            if self._fields and not absent:
+                return Features(self.data[:, [place[name] for name in spelled]], spelled)
+            fits = len(names) == len(self.columns)
+            matched.names = matched.columns = tuple(names if fits else range(len(self.columns)))
+        elif not absent:
+            matched.names = spelled
+        elif any(isinstance(column, str) for column in self.columns):
+            raise LacksFeaturesError(
                 f"X lacks the model's features {listing(map(quoted, absent))}; its columns are "
                 f"{listing(map(quoted, self.columns), 20)}"
             )
-        matched = Features(self.data)
-        matched.names = tuple(names)
         return matched
 
     def native(self) -> Any:
-        """What to hand to the model itself."""
+        """These columns, in X's kind of container."""
+        if self._series is not None:
+            return self._series.to_native()
         if self.names == self.columns:
             return self.data[:, 0] if self._flat else self.data
-        return self.frame[:, [self.columns.index(name) for name in self.names]].to_native()
+        place = {name: j for j, name in enumerate(self.columns)}
+        return self.frame[:, [place[name] for name in self.names]].to_native()
+
+    def copy(self) -> Any:
+        """What to hand to a model's own code, which may write to it."""
+        native = self.native()
+        tabular = containers.as_frame(native) if self._series is None else self._series
+        if tabular is None:
+            return copy.deepcopy(native)
+        if tabular.implementation.is_pyarrow():  # it cannot be written to
+            return native
+        return native.copy() if tabular.implementation.is_pandas_like() else copy.copy(native)
 
     def take(self, rows: NDArray[np.intp]) -> "Features":
-        data = self.data[rows] if self.frame is None else self.frame[rows].to_native()
-        taken = Features(data, self.columns)
-        taken.names, taken._flat = self.names, self._flat
+        if self.frame is not None:
+            return Features(
+                containers.take_rows(containers.as_frame(self.native()), rows).to_native()
+            )
+        if self._series is not None:
+            return Features(self._series[rows].to_native(), self.columns)
+        taken = Features(self.data[rows], self.columns)
+        taken._flat = self._flat
         return taken
 
     def _column(self, name: Hashable) -> Any:
         return self.frame.get_column(name).to_native()
 
-    @cached_property
+    @property
     def arrays(self) -> list[Array]:
         """The numbers of a dense X: one matrix, or a frame's columns as they are."""
+        known = self._numbers
         if self.frame is None:
-            return [containers.numbers("X", self.data)]
-        return [containers.numbers(f"X[{quoted(n)}]", self._column(n)) for n in self.names]
+            if not known:
+                known[None] = containers.numbers("X", self.data)
+            return [known[None]]
+        for name in self.names:
+            if name not in known:
+                known[name] = containers.numbers(f"X[{quoted(name)}]", self._column(name))
+        return [known[name] for name in self.names]
 
     def dense(self) -> Floats:
         matrix = self.data.toarray() if self.sparse else np.column_stack(self.arrays)
         return matrix.astype(np.float64)
 
-    def rows_with(self, test: Callable[[Any], Any]) -> NDArray[np.bool_]:
-        """Which rows hold a value that passes ``test``, `np.isnan` or `np.isinf`.
+    def columns_with(self, test: Callable[[Any], Any]) -> NDArray[np.bool_]:
+        """Which rows pass ``test``, `np.isnan` or `np.isinf`, in each column where some do.
 
         Unlike `arrays`, this takes columns of any type, where whatever is missing counts as NaN.
+        A sparse X counts as one column.
         """
-        found = np.zeros(self.size, dtype=bool)
         if self.sparse:
-            entries = self.data.tocoo()
-            found[entries.row[test(entries.data)]] = True
-            return found
-        for part in [self.data] if self.frame is None else map(self._column, self.names):
+            entries, hits = self.data.tocoo(), np.zeros((self.size, 1), dtype=bool)
+            hits[entries.row[test(entries.data)]] = True
+            return hits
+        found = [np.zeros((self.size, 0), dtype=bool)]
+        columns = np.asarray(self.data).T if self.frame is None else map(self._column, self.names)
+        for column in columns:
             try:
-                hits = test(containers.numbers("X", part))
+                hits = test(containers.numbers("X", column))
             except TypeError:
-                objects = np.asarray(part, dtype=object)
-                hits = np.frompyfunc(is_missing, 1, 1)(objects).astype(bool) & (test is np.isnan)
-            found |= hits.any(axis=1) if hits.ndim == 2 else hits
-        return found
+                if test is np.isinf:
+                    continue
+                hits = np.frompyfunc(is_missing, 1, 1)(np.asarray(column, dtype=object))
+            if hits.any():
+                found.append(hits.astype(bool).reshape(self.size, -1))
+        return np.hstack(found)
 
     def logits(self, coef: Floats, intercept: float, blank: NDArray[np.bool_] | None) -> Model:
         """X·coef + intercept, which the core works out as it reads. ``blank`` rows are missing."""
@@ -117,7 +162,7 @@ class Features:
                 raise TypeError(f"X must hold real numbers, not {self.data.dtype}")
             product = np.asarray(self.data @ coef, dtype=np.float64)
             if not np.isfinite(product).all():
-                product[self.rows_with(np.isinf)] = np.inf
+                product[self.columns_with(np.isinf)[:, 0]] = np.inf
             arrays, coef = [product], np.ones(1)
         if blank is not None:
             arrays, coef = [*arrays, np.where(blank, np.nan, 0)], np.append(coef, 0)
@@ -143,7 +188,7 @@ class Features:
             for name, column, step in zip(self.names, self.arrays, direction, strict=True)
             if step != 0
         }
-        frame = self.frame[index]
+        frame = containers.take_rows(self.frame, index)
         if (
             frame.implementation.is_pandas_like()
         ):  # its names need not be text, nor its index unique
@@ -153,6 +198,16 @@ class Features:
             return native
         columns = [nw.new_series(str(n), c, backend=frame.implementation) for n, c in moved.items()]
         return frame.with_columns(*columns).to_native()
+
+
+def as_spelled(names: Sequence[Hashable], columns: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """A model's names as ``columns`` has them: some libraries keep text, with "_" for a space."""
+    stored: dict[Hashable, list[Hashable]] = {}
+    for column in columns:
+        stored.setdefault(str(column).replace(" ", "_"), []).append(column)
+    known = {name: own[0] for name, own in stored.items() if len(own) == 1}
+    known |= {column: column for column in columns}
+    return tuple(known.get(name, name) for name in names)
 
 
 def _as_array(X: Any) -> Array:

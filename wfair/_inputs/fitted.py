@@ -1,14 +1,18 @@
 """What an audit needs to know about a model, whichever library fitted it."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
 
-from wfair._inputs.features import Features
+from wfair._inputs.containers import Array
 from wfair._inputs.logistic import Logistic
+from wfair._inputs.outcome import Outcome
+
+Floats = NDArray[np.float64]
 
 
 class NoProbabilitiesError(TypeError, ValueError):
@@ -17,18 +21,73 @@ class NoProbabilitiesError(TypeError, ValueError):
 
 @dataclass
 class Fitted:
-    """A model, as preprocessing ``steps`` and then a final estimator."""
+    """A model's probabilities are ``predict`` of what ``steps`` make of X.
 
-    predict: Callable[[Any], Any] | None = None  # from the final estimator's input to probabilities
-    linear: Logistic | None = None  # what its coefficients claim; it has yet to be tried
-    probe: Callable[[Any], Any] | None = None  # like `predict`, for a plain matrix
-    inputs: tuple[Hashable, ...] | None = None  # the names that it was fitted on
+    ``linear`` is what its coefficients claim, of the same input after ``inner_steps`` too. Unless
+    the claim is ``exact``, it is a guess, to be checked against ``predict`` on every row.
+    """
+
+    predict: Callable[[Any], Any] | None = None
     steps: list[Any] = field(default_factory=list)
-    classes: tuple[Hashable, ...] = ()
+    inputs: tuple[Hashable, ...] | None = None  # the names that it was fitted on
+    width: int | None = None  # the number of those columns
+    custom: bool = False  # the caller's own code sees X first, and may want any of its columns
+
+    linear: Logistic | None = None
+    exact: bool = False
+    inner_steps: list[Any] = field(default_factory=list)
     constants: tuple[int, ...] = ()  # columns that only carry the intercept
-    used: tuple[Hashable, ...] | None = None  # the inputs that reach the steps, if not all
-    # For a model without `classes`: how it would spell the label whose chance it does not report.
-    other_label: tuple[str, ...] = ()
+
+    # Which label the probabilities are for: `classes` if it has them, in the order of its columns.
+    classes: tuple[Hashable, ...] = ()
+    outcome: Outcome | None = None
+    decide: Callable[[Any], Any] | None = None  # like `predict`, but gives labels
+    warnings: list[str] = field(default_factory=list)
+
+    def claim(self, linear: Logistic, probe: Callable[[Floats], Any] | None, stock: bool) -> None:
+        """Take ``linear`` unless ``probe`` contradicts it along a line of logits from −4 to 4.
+
+        A ``stock`` class has the same formula for every row, so the line settles the matter.
+        """
+        logits = np.array([-4.0, -0.5, 1.5, 4.0])
+        coef, agrees = linear.coef, None
+        if probe is not None:
+            try:
+                with np.errstate(all="ignore"):
+                    line = np.outer(logits - linear.intercept, coef / (coef.dot(coef) or 1))
+                    logits = line @ coef + linear.intercept
+                    agrees = same_scores(np.reshape(probe(line), (len(line), -1))[:, -1], logits)
+            except Exception:  # it takes no plain matrix; the rows will tell
+                agrees = None
+        if agrees is not False:
+            self.linear, self.exact = linear, stock and agrees is True
+
+
+def same_scores(scores: Array, logits: Floats) -> bool:
+    """Whether ``scores`` are σ(``logits``), to single precision, and missing in the same rows.
+
+    The error must be small beside the nearer edge too, or all rare events would look alike.
+    """
+    expected = expit(logits)
+    rounding = 4 * np.finfo(scores.dtype if scores.dtype.kind == "f" else float).eps
+    allowed = 1e-4 * np.minimum(expected, 1 - expected) + rounding * expected + 1e-15
+    near = abs(scores - expected) <= np.minimum(allowed, 1e-6)
+    return bool((near | (np.isnan(scores) & np.isnan(logits))).all())
+
+
+def is_patched(instance: Any) -> bool:
+    """Whether a method has been replaced on this one object."""
+    own = getattr(instance, "__dict__", {})
+    return any(
+        callable(value) and (name.startswith("predict") or hasattr(type(instance), name))
+        for name, value in own.items()
+        if library(type(value)) != library(type(instance))  # a part of it, such as a link
+    )
+
+
+def library(definition: Any) -> str:
+    """The package in which a class was written."""
+    return str(definition.__module__).partition(".")[0]
 
 
 def not_fitted(model: Any) -> ValueError:
@@ -47,21 +106,3 @@ def no_probabilities(model: Any, reason: str) -> NoProbabilitiesError:
         f"model ({type(model).__name__}) gives no probabilities: {reason}. Calibrate it, or use a "
         "probabilistic binary classifier"
     )
-
-
-def is_logistic(fitted: Fitted, X: Features) -> bool:
-    """Whether the probabilities are σ(X·coef + intercept), on some rows and across (−4, 4)."""
-    if fitted.linear is None or fitted.probe is None:
-        return fitted.linear is not None
-    coef, intercept = fitted.linear.coef, fitted.linear.intercept
-    if len(coef) != len(X.names):
-        return True  # reading X with these coefficients reports the mismatch
-    count = min(X.size, max(1, min(200, 10**6 // len(coef))))
-    sample = X.take(np.linspace(0, X.size - 1, count).astype(np.intp)).dense()
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # a model fitted on names warns about a plain matrix
-        line = np.outer(np.linspace(-4, 4, 6) - intercept, coef / (coef.dot(coef) or 1))
-        matrix = np.vstack([sample, line])
-        matrix = matrix[np.isfinite(matrix @ coef)]
-        expected = 1 / (1 + np.exp(-(matrix @ coef + intercept)))
-        return bool(np.abs(fitted.probe(matrix) - expected).max() < 1e-6)
