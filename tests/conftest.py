@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from wfair import _core
-from wfair._engine import scan
+from wfair._engine import table
 
 os.environ.setdefault("MPLBACKEND", "agg")
 
@@ -24,7 +24,7 @@ def simd(request):
 @pytest.fixture
 def always_bin(monkeypatch):
     """Makes solver="auto" take the one-pass path however few the rows are."""
-    monkeypatch.setattr(scan, "BINNED_FROM", 0)
+    monkeypatch.setattr(table, "BINNED_FROM", 0)
 
 
 @pytest.fixture

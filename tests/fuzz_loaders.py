@@ -62,7 +62,7 @@ def edited(document, choices):
 
 def summary(data, choices, file):
     if choices.ConsumeIntInRange(0, 9):
-        whole = (FIXTURES / "summary-v1.wfair").read_bytes()
+        whole = (FIXTURES / f"summary-v{choices.ConsumeIntInRange(1, 2)}.wfair").read_bytes()
         end = 32 + struct.unpack_from("<Q", whole, 16)[0]
         table = bytearray(whole[end:])
         for _ in range(choices.ConsumeIntInRange(0, 4)):
@@ -74,7 +74,7 @@ def summary(data, choices, file):
             struct.pack_into(
                 "<d", table, 8 * choices.ConsumeIntInRange(0, len(table) // 8 - 1), value
             )
-        data = seal(edited(whole[32:end], choices), bytes(table))  # past the checksum
+        data = seal(edited(whole[32:end], choices), bytes(table), whole[8])  # past the checksum
     file.write_bytes(data)
     for criterion in ("equalized_odds", "demographic_parity"):
         try:

@@ -74,9 +74,9 @@ def python_answers():
     def scores(y=y, z=z, group=group, score_type="logit", **options):
         return wfair.audit_scores(y, z, sensitive_features=group, score_type=score_type, **options)
 
-    def large(**shape):
+    def large(solver="auto", **shape):
         X, y, group, _ = rows(50_000, **shape)
-        return scores(y, X[:, 1], group, **odds, **named)
+        return scores(y, X[:, 1], group, solver=solver, **odds, **named)
 
     def model(**options):
         return wfair.audit_model(MODEL, X, y, sensitive_features=group, **options)
@@ -97,6 +97,7 @@ def python_answers():
         "intersection": scores(group={"a": group, "b": weight > 3}, **odds),
         "bins": large(),
         "bins with a jump": large(gap=8),
+        "rows with a jump": large("newton", gap=8),
         "bins of many groups": large(groups=7),
         "model": model(**odds),
         "norm": model(norm=np.inf),
@@ -105,6 +106,8 @@ def python_answers():
         "summary": summary().merge(summary(True)).audit("equalized_odds", alpha=0.1, **named),
     }
     answers = {name: numbers_of(result) for name, result in results.items()}
+    # The first release's bins priced a jump to 1e-8, but placed the moved means only to 1e-6.
+    del answers["bins with a jump"]["cells"]
     answers["pvalue_under"] = [
         results["model"].pvalue_under(criterion="equal_opportunity"),
         results["model"].pvalue_under(calibration="plugin"),

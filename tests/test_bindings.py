@@ -7,18 +7,11 @@ from wfair import _core
 
 
 def source(**changes):
-    arguments = {
-        "size": 8,
-        "kind": _core.ValueKind.LOGIT,
-        "values": [np.linspace(-1, 1, 8)],
-        "coef": None,
-        "intercept": 0.0,
-        "label": None,
-        "groups": [np.arange(8) % 2],
-        "weight": None,
-        "weight_exponent": 0,
-    }
-    return _core.Source(**arguments | changes)
+    rows = {"size": 8, "label": None, "groups": [np.arange(8) % 2], "weight": None}
+    model = {"kind": _core.ValueKind.LOGIT, "values": [np.linspace(-1, 1, 8)], "coef": None}
+    made = _core.Source(**{name: changes.get(name, value) for name, value in rows.items()})
+    made.add_model(intercept=0, **{name: changes.get(name, value) for name, value in model.items()})
+    return made
 
 
 def solve(table, strata):
@@ -44,7 +37,7 @@ def test_a_source_is_checked(changes):
 
 
 def test_cells_and_rows_are_checked():
-    table = source().scan(binned=True, threads=1).table
+    table = _core.scan(source(), storage=_core.Storage.COARSE_BINS, threads=1)[0].table
     assert solve(table, [[0, 1]])[0].weight == [4, 4]
     for strata in [[0, 2]], [[0, -1]], [[0]]:
         with pytest.raises(ValueError, match="cell"):
@@ -54,6 +47,8 @@ def test_cells_and_rows_are_checked():
     with pytest.raises(ValueError, match="place"):
         _core.CellTable().add(table, places=[0])
     with pytest.raises(ValueError, match="out of range"):
-        source().zoom(first_rows=[8], windows=[], threads=1)
+        _core.zoom(source(), all_windows=1, first_rows=[8], windows=[], threads=1)
     with pytest.raises(ValueError, match="no cell"):
-        source().zoom(first_rows=[0], windows=[_core.Window(1, 0, 1)], threads=1)
+        _core.zoom(
+            source(), all_windows=1, first_rows=[0], windows=[_core.Window(1, 0, 1)], threads=1
+        )

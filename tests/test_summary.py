@@ -10,7 +10,7 @@ from support import FIXTURES, assert_same, audit, close, sample
 
 import wfair
 from wfair import ScoreSummary
-from wfair._engine.saved import LOW, MEAN, SQUARED_WEIGHT, VARIANCE, WEIGHT, seal
+from wfair._engine.saved import seal
 
 
 def summarise(y, z, group, weight=None, batches=7, **options):
@@ -132,6 +132,39 @@ def test_a_summary_of_format_version_1_opens_whole():
     assert (result.group_names, result.n_omitted) == (("region", "band"), 1)
 
 
+def version_2_rows():
+    y, z, group = sample(60, groups=3)
+    labels = [None if k % 10 == 0 else int(label) for k, label in enumerate(y)]
+    columns = {"sensitive_features": {"team": group}, "sample_weight": 1 + np.arange(60) % 3}
+    return labels, z, columns | {"nan_policy": "omit"}
+
+
+@pytest.mark.parametrize("criterion", ["equalized_odds", "demographic_parity"])
+@pytest.mark.parametrize("kind", ["wfair", "pickle"])
+def test_version_2_opens_whole(kind, criterion):
+    file = FIXTURES / f"summary-v2.{kind}"
+    summary = ScoreSummary.load(file) if kind == "wfair" else pickle.loads(file.read_bytes())
+    y, z, columns = version_2_rows()
+    options = {"criterion": criterion, "calibration": "small_sample"}
+    expected = wfair.audit_scores(y, z, score_type="logit", **columns, **options)
+    result = summary.audit(**options)
+    assert_same(result, expected)
+    kept = 60 if criterion == "demographic_parity" else 54
+    assert (result.n_samples, result.n_omitted, result.group_names) == (kept, 60 - kept, ("team",))
+    assert summary.n_samples == 54
+
+
+def test_differently_named_columns_do_not_merge_silently():
+    y, z, group = sample()
+    sex, race = (
+        ScoreSummary("logit").update(y, z, sensitive_features={name: group})
+        for name in ("sex", "race")
+    )
+    with pytest.warns(wfair.AuditWarning, match="'sex' were merged with rows grouped by 'race'"):
+        sex.merge(race)
+    assert "'race'" in pickle.loads(pickle.dumps(sex)).audit().warnings[0]
+
+
 def test_saving_and_loading(tmp_path):
     for summary in (ScoreSummary(pos_label="yes"), summarise(*sample(5000, sd=500))):
         summary.save(tmp_path / "s")
@@ -160,7 +193,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         (lambda b: b[:-1], "truncated"),
         (lambda b: b + b"\0", "damaged"),
         (lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:], "checksum"),
-        (lambda b: b[:8] + b"\2" + b[9:], "upgrade wfair"),
+        (lambda b: b[:8] + b"\3" + b[9:], "upgrade wfair"),
         (lambda b: pickle.dumps({}), "not a wfair summary"),
     ],
 )
@@ -171,22 +204,19 @@ def test_bad_files(damage, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("column", "value"),
+    ("version", "column", "value"),  # the columns are those of docs/formats.md
     [
-        (WEIGHT, 1e30),
-        (WEIGHT, -1),
-        (SQUARED_WEIGHT, 1e30),
-        (LOW, 1e59),
-        (VARIANCE, 1),
-        (MEAN, np.nan),
+        *[(1, k, v) for k, v in [(4, 1e30), (4, -1), (9, 1e30), (1, 1e59), (6, 1), (5, np.nan)]],
+        *[(2, k, v) for k, v in [(5, 1e30), (5, -1), (13, 1e30), (1, 1e59), (7, 1), (6, np.nan)]],
+        *[(2, k, v) for k, v in [(0, np.nan), (0, 1e9), (4, 0), (4, 99), (12, np.inf)]],
     ],
 )
-def test_impossible_bins_under_a_valid_checksum(column, value, tmp_path):
-    stored = (FIXTURES / "summary-v1.wfair").read_bytes()
+def test_impossible_bins_under_a_valid_checksum(version, column, value, tmp_path):
+    stored = (FIXTURES / f"summary-v{version}.wfair").read_bytes()
     start = 32 + int.from_bytes(stored[16:24], "little")
     bins = np.frombuffer(stored[start:]).copy()
     bins[column] = value
-    (tmp_path / "s").write_bytes(seal(stored[32:start], bins.tobytes()))
+    (tmp_path / "s").write_bytes(seal(stored[32:start], bins.tobytes(), version))
     with pytest.raises(ValueError, match="damaged"):
         ScoreSummary.load(tmp_path / "s")
 

@@ -7,6 +7,7 @@ from typing import Any
 from wfair._base.options import Options, check_score_type
 from wfair._engine.arguments import rows_in_memory, rows_or_batches
 from wfair._engine.audit import audit, project
+from wfair._engine.many import audit_each, no_model_yet
 from wfair._inputs.estimators import read_model
 from wfair._inputs.geometry import as_features
 from wfair._inputs.rows import Rows
@@ -268,20 +269,17 @@ def audit_models(
         )
     frozen = as_features(frozen)
     reads = [partial(read_model, model, norm, frozen) for model in models]
-    sources = (
-        rows_or_batches(
-            partial(Rows, options, read),
-            options.n_threads,
-            data,
-            X=X,
-            y_true=y_true,
-            sensitive_features=sensitive_features,
-            control_features=control_features,
-            sample_weight=sample_weight,
-        )
-        for read in reads
+    source = rows_or_batches(
+        partial(Rows, options, no_model_yet),
+        options.n_threads,
+        data,
+        X=X,
+        y_true=y_true,
+        sensitive_features=sensitive_features,
+        control_features=control_features,
+        sample_weight=sample_weight,
     )
-    return [audit(source, options) for source in sources]
+    return audit_each(source, reads, options) if reads else []
 
 
 def project_scores(

@@ -16,21 +16,32 @@ def openmp_threads() -> int: ...
 def select_kernels(highest: str) -> None: ...
 def kernel_name() -> str: ...
 
+class Storage(enum.Enum):
+    ROWS = ...
+    COARSE_BINS = ...
+    FINE_BINS = ...
+
 class CellTable:
-    weighted: Final[bool]
-    weight_exponent: Final[int]
+    stored: Final[list[NDArray[np.float64]]]
     rows: Final[list[int]]
     clipped: Final[list[int]]
+    storage: Final[Storage]
+    raw: Final[bool]
+    weighted: Final[bool]
+    weight_exponent: Final[int]
     def __init__(
         self,
         *,
-        bins: Sequence[NDArray[np.float64]] = ...,
+        stored: Sequence[NDArray[np.float64]] = ...,
         rows: Sequence[int] = ...,
+        clipped: Sequence[int] = ...,
+        storage: Storage = ...,
+        raw: bool = ...,
         weighted: bool = ...,
         weight_exponent: int = ...,
     ) -> None: ...
     def total_weight(self) -> float: ...
-    def stored_bins(self) -> list[NDArray[np.float64]]: ...
+    def bin(self) -> None: ...
     def add(self, other: CellTable, *, places: Sequence[int]) -> None: ...
 
 class Window:
@@ -50,12 +61,17 @@ class Fit:
     cost: float
     first_order: float
     jumps: bool
+    skewness: float
     approximate: bool
     weight: list[float]
     squared_weight: list[float]
     mean: list[float]
     variance: list[float]
     slope: list[float]
+    lowest: list[float]
+    highest: list[float]
+    least: list[float]
+    greatest: list[float]
     offset: list[float]
     moved_mean: list[float]
     mean_shift: list[float]
@@ -76,6 +92,7 @@ def solve(
 class ValueKind(enum.Enum):
     LOGIT = ...
     PROBABILITY = ...
+    RAW = ...
     FEATURES = ...
 
 class Fault(enum.Enum):
@@ -101,29 +118,39 @@ class Source:
         self,
         *,
         size: int,
+        label: NDArray[Any] | None,
+        groups: Sequence[NDArray[Any]],
+        weight: NDArray[Any] | None,
+        weight_exponent: int = 0,
+    ) -> None: ...
+    def add_model(
+        self,
+        *,
         kind: ValueKind,
         values: Sequence[NDArray[Any]],
         coef: NDArray[np.float64] | None,
         intercept: float,
-        label: NDArray[Any] | None,
-        groups: Sequence[NDArray[Any]],
-        weight: NDArray[Any] | None,
-        weight_exponent: int,
     ) -> None: ...
-    def scan(self, *, binned: bool, threads: int) -> Scan: ...
-    def find_cells(self, *, threads: int) -> list[int]: ...
-    def zoom(
-        self, *, first_rows: Sequence[int], windows: Sequence[Window], threads: int
-    ) -> CellTable: ...
-    def project(
-        self,
-        *,
-        first_rows: Sequence[int],
-        plans: Sequence[Plan],
-        tags: Sequence[int],
-        total_weight: float,
-        threads: int,
-    ) -> dict[str, Any]: ...
+
+def scan(source: Source, *, storage: Storage, threads: int) -> list[Scan]: ...
+def find_cells(source: Source, *, threads: int) -> list[int]: ...
+def zoom(
+    source: Source,
+    *,
+    first_rows: Sequence[int],
+    windows: Sequence[Window],
+    all_windows: int,
+    threads: int,
+) -> CellTable: ...
+def project(
+    source: Source,
+    *,
+    first_rows: Sequence[int],
+    plans: Sequence[Plan],
+    tags: Sequence[int],
+    total_weight: float,
+    threads: int,
+) -> dict[str, Any]: ...
 
 class Factors:
     codes: NDArray[np.int16]
@@ -132,3 +159,4 @@ class Factors:
 def factorize(
     objects: NDArray[np.object_], *, is_missing: Callable[[Any], bool], most: int
 ) -> Factors: ...
+def count_regular_lines(text: bytes, *, separator: str, width: int) -> int: ...

@@ -7,9 +7,10 @@ from typing import Any, Self
 
 from wfair._base.config import thread_count
 from wfair._base.options import Options, check_label
+from wfair._base.warnings import emit
 from wfair._engine import saved
 from wfair._engine.arguments import rows_in_memory
-from wfair._engine.audit import audit_table
+from wfair._engine.audit import audit_table, reviewed
 from wfair._engine.scan import scan
 from wfair._engine.table import CellTable
 from wfair._inputs.rows import Rows
@@ -40,11 +41,11 @@ class ScoreSummary:
         self._table = saved.empty_table(score_type)
         self._pos_label = check_label(pos_label)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return saved.pickled(self._pos_label, self._table)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._pos_label = state["_pos_label"]
-        self._table = state.get("_table") or saved.from_first_pickle(
-            state["_score_type"], state["_census"]
-        )
+        self._pos_label, self._table = saved.unpickled(state)
 
     @property
     def score_type(self) -> str:
@@ -57,7 +58,7 @@ class ScoreSummary:
     @property
     def n_samples(self) -> int:
         """The rows so far, less those omitted or of weight 0."""
-        return self._table.size
+        return self._table.size - self._table.unlabelled
 
     def update(
         self,
@@ -75,10 +76,16 @@ class ScoreSummary:
 
         A batch may be empty, or lack some groups or a label. Weights must be on one scale in all
         batches; a batch without any has weights of 1. If ``y_true`` is None, it must always be,
-        and the summary answers only demographic parity.
+        and the summary answers only demographic parity. That criterion also counts the rows that
+        ``"omit"`` drops for a missing label alone.
         """
         criterion = "demographic_parity" if y_true is None else "equalized_odds"
-        options = Options(criterion=criterion, nan_policy=nan_policy, n_threads=n_threads)
+        options = Options(
+            criterion=criterion,
+            pos_label=self._pos_label,
+            nan_policy=nan_policy,
+            n_threads=n_threads,
+        )
         rows = rows_in_memory(
             partial(Rows, options, partial(read_scores, self.score_type)),
             "update takes rows in memory; pass Dask collections to audit_scores",
@@ -89,7 +96,7 @@ class ScoreSummary:
             control_features=control_features,
             sample_weight=sample_weight,
         )
-        return self._add(scan(options, False, rows, thread_count(options.n_threads)))
+        return self._add(scan(options, rows, thread_count(options.n_threads), for_summary=True))
 
     def merge(self, other: "ScoreSummary") -> Self:
         """Add the rows of ``other`` to this summary, and return it. ``other`` does not change."""
@@ -104,6 +111,7 @@ class ScoreSummary:
         merged = self._table.merged(table)
         if len(labels := merged.labels()) == 2 and self._pos_label not in (None, *labels):
             raise ValueError(f"pos_label={self._pos_label!r} is not one of the labels, {labels}")
+        emit(merged.warnings - self._table.warnings - table.warnings)
         self._table = merged
         return self
 
@@ -129,22 +137,26 @@ class ScoreSummary:
         """
         if None not in (pos_label, self._pos_label) and pos_label != self._pos_label:
             raise ValueError(f"this summary holds the scores of pos_label={self._pos_label!r}")
+        if None not in (pos_label, taken := self._table.model.positive) and pos_label != taken:
+            raise ValueError(
+                f"this summary took, of two columns, the scores of the label {taken!r}; make it "
+                "with ScoreSummary(pos_label=...)"
+            )
         options = Options(
             criterion=criterion,
             alpha=alpha,
             calibration=calibration,
             pos_label=self._pos_label if pos_label is None else pos_label,
             tolerance=tolerance,
-            nan_policy="omit" if self._table.omitted else "raise",
+            nan_policy="omit" if self._table.omitted or self._table.unlabelled else "raise",
             min_cell_size=min_cell_size,
             reference=reference,
             n_resamples=n_resamples,
             rng=rng,
             n_threads=n_threads,
         )
-        return audit_table(
-            self._table if options.uses_labels else self._table.without_labels(), options
-        )
+        table = self._table.with_labels() if options.uses_labels else self._table.without_labels()
+        return audit_table(reviewed(table), options)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the summary to ``path``, whole or not at all."""

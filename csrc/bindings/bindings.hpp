@@ -35,7 +35,9 @@ auto without_gil(int threads, Work work) {
 
 void bind_cells(py::module_& m);
 void bind_solve(py::module_& m);
+void bind_source(py::module_& m);
 void bind_scan(py::module_& m);
 void bind_keys(py::module_& m);
+void bind_lines(py::module_& m);
 
 }  // namespace wfair

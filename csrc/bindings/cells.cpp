@@ -6,7 +6,6 @@
 namespace wfair {
 namespace {
 
-constexpr py::ssize_t kBinWidth = sizeof(Bin) / sizeof(double);
 using Counts = std::vector<std::size_t>;
 
 auto counts_of(std::size_t CellTable::Entry::* field) {
@@ -17,24 +16,64 @@ auto counts_of(std::size_t CellTable::Entry::* field) {
   };
 }
 
-CellTable from_stored(const std::vector<Doubles>& bins, const Counts& rows, bool weighted,
-                      int weight_exponent) {
-  require(bins.size() == rows.size(), "each cell needs its bins and its rows");
-  CellTable table{{}, true, weighted, weight_exponent};
+// A stored cell has a row for each bin, without the squared weights' shape if there are no weights;
+// or, for rows, their logit and weight.
+py::ssize_t stored_width(const CellTable& table) {
+  if (!table.binned()) return 2;
+  return (table.weighted ? sizeof(Bin) : offsetof(Bin, squared)) / sizeof(double);
+}
+
+Cell kept_rows(const double* stored, std::size_t n, bool weighted) {
+  const std::shared_ptr<double[]> store(new double[2 * n]);
+  for (std::size_t i = 0; i < n; ++i) store[i] = stored[2 * i], store[n + i] = stored[2 * i + 1];
+  Cell cell(store);
+  cell.add_rows(store.get(), weighted ? store.get() + n : nullptr, n);
+  return cell;
+}
+
+CellTable from_stored(const std::vector<Doubles>& stored, const Counts& rows, const Counts& clipped,
+                      Storage storage, bool raw, bool weighted, int weight_exponent) {
+  require(stored.size() == rows.size() && clipped.size() == rows.size(),
+          "each cell needs its counts");
+  CellTable table{{}, storage, raw, weighted, weight_exponent};
+  const py::ssize_t width = stored_width(table);
   for (std::size_t k = 0; k < rows.size(); ++k) {
-    require(bins[k].ndim() == 2 && bins[k].shape(1) == kBinWidth, "bins have the wrong shape");
-    const Bin* first = reinterpret_cast<const Bin*>(bins[k].data());
-    table.cells.push_back({rows[k], 0, {first, first + bins[k].shape(0)}, {}});
+    require(stored[k].ndim() == 2 && stored[k].shape(1) == width, "a cell has the wrong shape");
+    CellTable::Entry& entry =
+        table.cells.emplace_back(CellTable::Entry{rows[k], clipped[k], {}, {}});
+    if (!table.binned()) entry.kept = kept_rows(stored[k].data(), stored[k].shape(0), weighted);
+    for (py::ssize_t i = 0; table.binned() && i < stored[k].shape(0); ++i) {
+      Bin bin;
+      std::memcpy(&bin, stored[k].data(i), width * sizeof(double));
+      if (!weighted) bin.squared = bin.plain;
+      // A bin of an older grid, which comes without an id, joins the one that holds its middle.
+      if (std::isnan(bin.id)) bin.id = bin_id(table.binning(), 0.5 * bin.low + 0.5 * bin.high);
+      if (!entry.bins.empty() && entry.bins.back().id == bin.id) {
+        entry.bins.back() = pool(entry.bins.back(), bin);
+      } else {
+        entry.bins.push_back(bin);
+      }
+    }
   }
   return table;
 }
 
-std::vector<Doubles> stored_bins(const CellTable& table) {
-  require(table.binned, "only bins are stored");
+std::vector<Doubles> to_stored(const CellTable& table) {
   std::vector<Doubles> arrays;
-  for (const CellTable::Entry& entry : table.cells) {
-    const std::vector<py::ssize_t> shape{static_cast<py::ssize_t>(entry.bins.size()), kBinWidth};
-    arrays.emplace_back(shape, reinterpret_cast<const double*>(entry.bins.data()));
+  const py::ssize_t width = stored_width(table);
+  for (std::size_t k = 0; k < table.cells.size(); ++k) {
+    const auto copy = [&](const auto& items, auto write) {
+      const std::vector<py::ssize_t> shape{static_cast<py::ssize_t>(items.size()), width};
+      double* const out = arrays.emplace_back(shape).mutable_data();
+      for (std::size_t i = 0; i < items.size(); ++i) write(items[i], out + i * width);
+    };
+    if (table.binned()) {
+      copy(table.cells[k].bins,
+           [&](const Bin& bin, double* out) { std::memcpy(out, &bin, width * sizeof(double)); });
+    } else {
+      copy(table.points(static_cast<CellId>(k)),
+           [](const Point& row, double* out) { out[0] = row.value, out[1] = row.weight; });
+    }
   }
   return arrays;
 }
@@ -43,16 +82,23 @@ std::vector<Doubles> stored_bins(const CellTable& table) {
 
 void bind_cells(py::module_& m) {
   m.attr("FARTHEST_LOGIT") = kFarthestLogit;
+  py::enum_<Storage>(m, "Storage", py::module_local())
+      .value("ROWS", Storage::kRows)
+      .value("COARSE_BINS", Storage::kCoarseBins)
+      .value("FINE_BINS", Storage::kFineBins);
   py::class_<CellTable>(m, "CellTable", py::module_local())
       .def(py::init<>())
-      .def(py::init(&from_stored), py::kw_only(), "bins"_a, "rows"_a, "weighted"_a,
-           "weight_exponent"_a)
+      .def(py::init(&from_stored), py::kw_only(), "stored"_a, "rows"_a, "clipped"_a, "storage"_a,
+           "raw"_a, "weighted"_a, "weight_exponent"_a)
+      .def_readonly("storage", &CellTable::storage)
+      .def_readonly("raw", &CellTable::raw)
       .def_readonly("weighted", &CellTable::weighted)
       .def_readonly("weight_exponent", &CellTable::weight_exponent)
       .def_property_readonly("rows", counts_of(&CellTable::Entry::rows))
       .def_property_readonly("clipped", counts_of(&CellTable::Entry::clipped))
       .def("total_weight", &CellTable::total_weight)
-      .def("stored_bins", &stored_bins)
+      .def_property_readonly("stored", &to_stored)
+      .def("bin", &CellTable::bin, py::call_guard<py::gil_scoped_release>())
       .def("add", &CellTable::add, "other"_a, py::kw_only(), "places"_a,
            py::call_guard<py::gil_scoped_release>());
   py::class_<Window>(m, "Window", py::module_local())

@@ -39,6 +39,8 @@ PYBIND11_MODULE(_core, m) {
 
   bind_cells(m);
   bind_solve(m);
+  bind_source(m);
   bind_scan(m);
   bind_keys(m);
+  bind_lines(m);
 }

@@ -40,6 +40,14 @@ auto each_moment(double Moments::* field) {
   return each_cell([field](const CellSolution& cell) { return cell.moments.*field; });
 }
 
+auto each_score(double Moments::* logit) {
+  return [logit](const Solution& solution) {
+    std::vector<double> scores = each_moment(logit)(solution);
+    for (double& score : scores) score = solution.raw ? score : sigmoid(score);
+    return scores;
+  };
+}
+
 }  // namespace
 
 void bind_solve(py::module_& m) {
@@ -53,12 +61,17 @@ void bind_solve(py::module_& m) {
       .def_property_readonly("first_order",
                              [](const Solution& s) { return s.first_order * s.weight; })
       .def_property_readonly("jumps", &Solution::jumps)
+      .def_property_readonly("skewness", &Solution::skewness)
       .def_readonly("approximate", &Solution::approximate)
       .def_property_readonly("weight", each_moment(&Moments::weight))
       .def_property_readonly("squared_weight", each_moment(&Moments::squared_weight))
       .def_property_readonly("mean", each_moment(&Moments::mean))
       .def_property_readonly("variance", each_moment(&Moments::variance))
       .def_property_readonly("slope", each_moment(&Moments::slope))
+      .def_property_readonly("lowest", each_moment(&Moments::lowest))
+      .def_property_readonly("highest", each_moment(&Moments::highest))
+      .def_property_readonly("least", each_score(&Moments::lowest))
+      .def_property_readonly("greatest", each_score(&Moments::highest))
       .def_property_readonly("offset", each_cell(&CellSolution::offset))
       .def_property_readonly("moved_mean", each_cell(&CellSolution::moved_mean))
       .def_property_readonly("mean_shift", each_cell(&CellSolution::mean_shift))

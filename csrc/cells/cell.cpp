@@ -5,6 +5,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "cells/gauss.hpp"
+
 namespace wfair {
 namespace {
 
@@ -28,7 +30,8 @@ LevelSums operator+(const LevelSums& a, const LevelSums& b) {
 }
 
 SpreadSums operator+(const SpreadSums& a, const SpreadSums& b) {
-  return {a.weight + b.weight, a.first + b.first, a.second + b.second, a.slope + b.slope};
+  return {a.weight + b.weight, a.first + b.first, a.second + b.second, a.third + b.third,
+          a.slope + b.slope};
 }
 
 MoveSums operator+(const MoveSums& a, const MoveSums& b) {
@@ -49,23 +52,65 @@ auto reduce(const std::vector<Atoms>& blocks, const Team& team, Kernel kernel) {
   return parts[0];
 }
 
-Atoms view(const AtomList& list) {
-  return {list.logit.data(), list.weight.data(), list.residual.data(), list.logit.size()};
+struct AtomList {
+  std::vector<double> logit, weight, residual;
+
+  Atoms view() const { return {logit.data(), weight.data(), residual.data(), logit.size()}; }
+};
+
+AtomList atoms_of(const std::vector<Bin>& bins, Shape Bin::* shape) {
+  AtomList atoms;
+  for (auto* list : {&atoms.logit, &atoms.weight, &atoms.residual}) {
+    list->reserve(kMostAtoms * bins.size());
+  }
+  for (const Bin& bin : bins) {
+    const Rule rule = gauss_rule(bin, bin.*shape);
+    for (std::size_t k = 0; k < rule.size; ++k) {
+      const double weight = rule.share[k] * (bin.*shape).weight;
+      if (!(weight > 0)) continue;
+      const double logit = std::clamp(bin.anchor + rule.offset[k], bin.low, bin.high);
+      atoms.logit.push_back(logit);
+      atoms.weight.push_back(weight);
+      atoms.residual.push_back((bin.anchor - logit) + rule.offset[k]);
+    }
+  }
+  return atoms;
+}
+
+// The kernels of the same names, for scores that are the values themselves.
+LevelSums raw_levels(const Atoms& atoms) {
+  LevelSums sums{0, 0, 0, HUGE_VAL, -HUGE_VAL};
+  for (std::size_t i = 0; i < atoms.size; ++i) {
+    const double w = atoms.weight ? atoms.weight[i] : 1, x = atoms.logit[i];
+    sums = sums + LevelSums{w, w * x, 0, x, x};
+  }
+  return sums;
+}
+
+SpreadSums raw_spread(const Atoms& atoms, double centre, bool square_weights) {
+  SpreadSums sums{};
+  for (std::size_t i = 0; i < atoms.size; ++i) {
+    const double given = atoms.weight ? atoms.weight[i] : 1,
+                 w = square_weights ? given * given : given;
+    const double u = (atoms.logit[i] - centre) + (atoms.residual ? atoms.residual[i] : 0);
+    sums = sums + SpreadSums{w, w * u, w * u * u, w * u * u * u, w};
+  }
+  return sums;
 }
 
 }  // namespace
 
-Cell::Cell(Span<const Bin> bins, bool weighted) {
-  const auto lists = std::make_shared<std::array<AtomList, 3>>();
-  (*lists)[0] = gauss_atoms(bins);
-  (*lists)[1] = quartic_atoms(bins, &Bin::plain);
-  if (weighted) (*lists)[2] = quartic_atoms(bins, &Bin::squared);
-  append_blocks(blocks_, view((*lists)[0]));
-  append_blocks(plain_blocks_, view((*lists)[1]));
-  append_blocks(squared_blocks_, view((*lists)[2]));
+Cell::Cell(const std::vector<Bin>& bins, bool weighted) : weighted_(weighted) {
+  const auto lists = std::make_shared<std::array<AtomList, 2>>();
+  (*lists)[0] = atoms_of(bins, &Bin::plain);
+  if (weighted) (*lists)[1] = atoms_of(bins, &Bin::squared);
+  append_blocks(blocks_, (*lists)[0].view());
+  append_blocks(squared_blocks_, (*lists)[1].view());
   size_ = (*lists)[0].logit.size();
   owners_ = {lists};
-  weighted_ = weighted;
+  for (const Bin& bin : bins) {
+    lowest_ = std::min(lowest_, bin.low), highest_ = std::max(highest_, bin.high);
+  }
 }
 
 void Cell::add_rows(const double* logit, const double* weight, std::size_t n) {
@@ -87,29 +132,34 @@ double Cell::weight() const {
   });
 }
 
-Moments Cell::moments(const Team& whole_team) const {
+Moments Cell::moments(bool raw, const Team& whole_team) const {
   const Team team = whole_team.sized(size_, kAtomsPerThread);
-  const LevelSums level = reduce(blocks_, team, kernels().levels);
+  const LevelSums level = reduce(blocks_, team, raw ? raw_levels : kernels().levels);
   // Scores are measured from that of a logit near their mean, so that their sums do not cancel.
-  const double odds = std::log(level.score) - std::log(level.complement);
+  const double mean = level.score / level.weight;
+  const double odds = raw ? mean : std::log(level.score) - std::log(level.complement);
   const double centre = std::isnan(odds) ? 0 : std::clamp(odds, level.lowest, level.highest);
   const auto spread = [&](const std::vector<Atoms>& blocks, bool square) {
-    return reduce(blocks, team,
-                  [&](const Atoms& a) { return kernels().spread(a, centre, square); });
+    const auto kernel = raw ? raw_spread : kernels().spread;
+    return reduce(blocks, team, [&](const Atoms& a) { return kernel(a, centre, square); });
   };
-  const SpreadSums plain = spread(rows_ ? blocks_ : plain_blocks_, false);
+  const SpreadSums plain = spread(blocks_, false);
   const SpreadSums squared = weighted_ ? spread(rows_ ? blocks_ : squared_blocks_, rows_) : plain;
 
-  const double deviation = plain.first / plain.weight;
+  const double deviation = plain.first / plain.weight, second = plain.second / plain.weight;
   const double scatter =
       squared.second - deviation * (2 * squared.first - deviation * squared.weight);
   return {level.weight,
           squared.weight,
-          level.score / level.weight,
+          raw ? centre + deviation : mean,
           level.complement / level.weight,
           centre,
           deviation,
           scatter > 0 ? scatter / squared.weight : 0,
+          std::max(second - deviation * deviation, 0.0),
+          plain.third / plain.weight - deviation * (3 * second - 2 * deviation * deviation),
+          std::min(level.lowest, lowest_),
+          std::max(level.highest, highest_),
           std::max(plain.slope / plain.weight, kFlattest)};
 }
 
@@ -138,6 +188,14 @@ std::optional<double> Cell::nearest_logit(double sign, double aim, double low, d
     }
   }
   return nearest;
+}
+
+void for_each_cell(std::size_t count, const Team& team,
+                   const std::function<void(std::size_t, const Team&)>& body) {
+  constexpr std::size_t kCellsPerThread = 8;
+  const Team outer = team.sized(count, kCellsPerThread), alone;
+  outer.run(count, Schedule::kBalanced,
+            [&](std::size_t cell, int) { body(cell, outer.threads > 1 ? alone : team); });
 }
 
 }  // namespace wfair

@@ -2,6 +2,7 @@
 // on the number of threads.
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -17,6 +18,8 @@ struct Moments {
   double mean, complement;        // of the scores, and 1 − mean
   double centre, deviation;       // mean = σ(centre) + deviation, without rounding the sum
   double variance;                // Σw² (score − mean)² / Σw²
+  double second, third;           // the central moments under the weights themselves
+  double lowest, highest;         // logits
   double slope;                   // the mean of σ′², kept above kFlattest
 };
 
@@ -28,13 +31,15 @@ class Cell {
   Cell() = default;
   // An empty cell whose rows will live in `owner`.
   explicit Cell(std::shared_ptr<const void> owner) : owners_{std::move(owner)} {}
-  Cell(Span<const Bin> bins, bool weighted);
+  Cell(const std::vector<Bin>& bins, bool weighted);
 
   void add_rows(const double* logit, const double* weight, std::size_t n);
   void add_rows(const Cell& other);
 
   double weight() const;
-  Moments moments(const Team& team) const;
+  const std::vector<Atoms>& blocks() const { return blocks_; }
+  // For `raw` values, the score is the value itself.
+  Moments moments(bool raw, const Team& team) const;
   MoveSums move(const Branch& branch, const Team& team) const;
   MoveSums move(const Grid& grid, const Team& team) const;
 
@@ -44,10 +49,14 @@ class Cell {
  private:
   std::vector<std::shared_ptr<const void>> owners_;
   std::vector<Atoms> blocks_;
-  // For bins, the finer atoms that give the moments under the weights and under their squares.
-  std::vector<Atoms> plain_blocks_, squared_blocks_;
+  std::vector<Atoms> squared_blocks_;               // of weighted bins, under the squared weights
+  double lowest_ = HUGE_VAL, highest_ = -HUGE_VAL;  // of bins, whose atoms do not reach them
   bool weighted_ = false, rows_ = false;
   std::size_t size_ = 0;
 };
+
+// Calls body(cell, team) for each of `count` cells. With many, threads take whole cells.
+void for_each_cell(std::size_t count, const Team& team,
+                   const std::function<void(std::size_t, const Team&)>& body);
 
 }  // namespace wfair

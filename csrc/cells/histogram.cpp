@@ -1,130 +1,130 @@
 #include "cells/histogram.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <limits>
+#include <new>
 
 namespace wfair {
 namespace {
 
-Shape to_shape(double weight, const double* powers) {
-  if (weight == 0) return {};
-  const double m = powers[0] / weight, second = powers[1] / weight;
-  const double third = powers[2] / weight, fourth = powers[3] / weight;
-  return {weight, m, std::max(0.0, second - m * m), third - m * (3 * second - 2 * m * m),
-          std::max(0.0, fourth - m * (4 * third - m * (6 * second - 3 * m * m)))};
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+// More pages than this outgrow the processor's second-level cache.
+constexpr std::size_t kCachedPages = 200;
+
+// Every row lies outside its extents, so the one test for a new extreme also finds a missing page.
+Page* blank_page() {
+  static Page page = [] {
+    Page blank;
+    std::fill_n(blank.extents, kPageBins, Extent{0, kInfinity, -kInfinity, 0});
+    return blank;
+  }();
+  return &page;
 }
 
-template <bool kWeighted>
-Bin to_bin(const Sums<kWeighted>& sums, double id, double low, double high) {
-  if constexpr (kWeighted) {
-    return {id,
-            low,
-            high,
-            sums.anchor,
-            to_shape(sums.weight[0], sums.powers),
-            to_shape(sums.weight[1], sums.powers + 4)};
-  } else {
-    const Shape shape = to_shape(static_cast<double>(sums.rows), sums.powers);
-    return {id, low, high, sums.anchor, shape, shape};
-  }
-}
-
-// Up to 1024, where the sigmoid underflows, bins keep their width. Beyond it the problem varies
-// only on the scale of the logit itself, and there are 1024 bins to each power of two.
-std::int32_t outlier_id(double logit) {
-  constexpr int kLastEven = 1024;
-  if (std::abs(logit) < kLastEven)
-    return static_cast<std::int32_t>(std::floor(logit * kBinsPerLogit));
-  int exponent;
-  const double fraction = std::frexp(std::abs(logit) / kLastEven, &exponent);
-  const auto id = static_cast<std::int32_t>(kLastEven * kBinsPerLogit + 1024 * exponent +
-                                            2048 * (fraction - 0.5));
-  return logit < 0 ? -id : id;
-}
+double* sums_of(Page* page) { return reinterpret_cast<double*>(page + 1); }
 
 }  // namespace
 
-void SparseBins::add(CellId cell, std::int32_t id, double logit, double weight) {
-  const std::int64_t key = std::int64_t{cell} << 32 | (std::int64_t{id} + (1u << 31));
-  Entry& entry = entries_.try_emplace(key, Entry{{0, logit, {}, {}}, logit, logit}).first->second;
-  accumulate(entry.sums, logit, weight);
-  entry.low = std::min(entry.low, logit);
-  entry.high = std::max(entry.high, logit);
+void Histogram::reserve(std::size_t cells, std::size_t rows) {
+  int bits = cell_bits_;
+  while (std::size_t{1} << bits < cells + kNoCells) ++bits;
+  rows = std::max(rows, pages_.size() >> cell_bits_);
+  if (bits != cell_bits_) {
+    std::vector<Page*> pages(rows << bits, blank_page());
+    std::vector<Owned> owned(rows << bits);
+    for (std::size_t from = 0; from < pages_.size(); ++from) {
+      const std::size_t row = from >> cell_bits_, to = (row << bits) + from - (row << cell_bits_);
+      pages[to] = pages_[from];
+      owned[to] = std::move(owned_[from]);
+    }
+    pages_ = std::move(pages), owned_ = std::move(owned), cell_bits_ = bits;
+  }
+  pages_.resize(rows << bits, blank_page());
+  owned_.resize(rows << bits);
 }
 
-void SparseBins::drain(CellBins& into) {
-  CellBins found(into.size());
-  for (const auto& [key, entry] : entries_) {
-    const auto id = static_cast<double>((key & 0xffffffff) - (1u << 31));
-    found[key >> 32].push_back(to_bin(entry.sums, id, entry.low, entry.high));
-  }
-  entries_.clear();
-  for (std::size_t cell = 0; cell < into.size(); ++cell) {
-    std::sort(found[cell].begin(), found[cell].end(),
-              [](const Bin& a, const Bin& b) { return a.id < b.id; });
-    merge_into(into[cell], std::move(found[cell]));
-  }
+Page* Histogram::allocate(void* histogram, std::uint32_t index) {
+  Histogram& self = *static_cast<Histogram*>(histogram);
+  void* memory =
+      std::aligned_alloc(alignof(Page), sizeof(Page) + self.sum_count() * sizeof(double));
+  if (!memory) throw std::bad_alloc();
+  Page* const page = new (memory) Page(*blank_page());
+  std::fill_n(sums_of(page), self.sum_count(), 0.0);
+  self.owned_[index].page.reset(page);
+  ++self.allocated_;
+  return self.pages_[index] = page;
 }
 
-template <bool kWeighted>
-void Histogram<kWeighted>::add_newcomer(const Block& block, const Newcomer& newcomer) {
-  const std::size_t i = newcomer.row;
-  const CellId cell = block.cell[i];
-  const double weight = kWeighted ? block.weight[i] : 1;
-  if (newcomer.page > 0) {
-    void*& page = pages_[newcomer.page];
-    if (page == &blank_) page = allocated_.emplace_back(std::make_unique<Page>()).get();
-    Sums<kWeighted>& sums = (*static_cast<Page*>(page))[newcomer.offset / sizeof sums];
-    if (sums.rows == 0) sums.anchor = block.logit[i];
-    accumulate(sums, block.logit[i], weight);
-  } else if (cell >= 0) {
-    const double logit = std::clamp(block.logit[i], -2 * kFarthestLogit, 2 * kFarthestLogit);
-    outliers_.add(cell, outlier_id(logit), logit, weight);
-    ++counts[cell];
-  }
+void Histogram::add(const Block& block, std::size_t cells, const Binning& binning) {
+  Places places;
+  reserve(cells, 0);
+  reserve(cells, kernels().locate(block, binning, cell_bits_, places) + 1);
+  accumulate(block, places);
 }
 
-template <bool kWeighted>
-void Histogram<kWeighted>::add(const Block& block, std::size_t cells) {
-  pages_.resize((cells + 1) * kPages, &blank_);
-  counts.resize(cells);
-  Newcomer newcomers[kBlock];
-  const std::size_t count = kernels().bin(block, pages_.data(), newcomers);
-  for (std::size_t k = 0; k < count; ++k) add_newcomer(block, newcomers[k]);
-  // Adding equal terms to a long sum rounds the same way each time, so sums are kept short.
+void Histogram::add(const Block& block, std::size_t cells, const std::uint32_t* bin,
+                    std::size_t bins) {
+  reserve(cells, bins / kPageBins * 2 + 1);
+  Places places;
+  for (std::size_t i = 0; i < block.size; ++i) {
+    places.page[i] = (bin[i] / kPageBins * 2 << cell_bits_) + (block.cell[i] + kNoCells);
+    places.offset[i] = bin[i] % kPageBins * sizeof(Extent);
+  }
+  accumulate(block, places);
+}
+
+void Histogram::accumulate(const Block& block, const Places& places) {
+  kernels().accumulate(block, places,
+                       {pages_.data(), blank_page(), allocate, this, allocated_ > kCachedPages});
   pending_ += block.size;
-  if (pending_ >=
-      std::max<std::size_t>(1 << 20, 256 * (allocated_.size() * kPageBins + outliers_.size())))
-    drain();
+  if (pending_ >= std::max<std::size_t>(1 << 15, 16 * (allocated_ * kPageBins + pages_.size()))) {
+    shorten_sums();
+  }
 }
 
-template <bool kWeighted>
-void Histogram<kWeighted>::drain() {
-  bins.resize(counts.size());
-  for (std::size_t cell = 0; cell < counts.size(); ++cell) {
-    std::vector<Bin> found;
-    found.reserve(allocated_.size() * kPageBins / counts.size());
-    for (std::size_t p = 0; p < kPages; ++p) {
-      Page* const page = static_cast<Page*>(pages_[(cell + 1) * kPages + p]);
-      for (std::size_t k = 0; page != &blank_ && k < kPageBins; ++k) {
-        Sums<kWeighted>& sums = (*page)[k];
-        if (sums.rows == 0) continue;
-        const double id = static_cast<double>(p * kPageBins + k) - kDenseBins / 2;
-        const bool tied = sums.powers[0] == 0 && sums.powers[1] == 0;
-        const double next = (id + 1) / kBinsPerLogit;
-        found.push_back(to_bin(sums, id, tied ? sums.anchor : id / kBinsPerLogit,
-                               tied ? sums.anchor : std::nextafter(next, id / kBinsPerLogit)));
-        counts[cell] += sums.rows;
-        sums = {};
+// Adding equal terms to a long sum rounds the same way each time.
+void Histogram::shorten_sums() {
+  constexpr double kLong = 1000;
+  for (Owned& owned : owned_) {
+    if (!owned.page) continue;
+    double* const sums = sums_of(owned.page.get());
+    for (std::size_t k = 0; k < kPageBins && !owned.totals; ++k) {
+      if ((weighted_ ? owned.page->extents[k].rows : sums[k * kPowers]) > kLong) {
+        owned.totals = std::make_unique<double[]>(sum_count());
       }
     }
-    merge_into(bins[cell], std::move(found));
+    if (double* const totals = owned.totals.get()) {
+      for (std::size_t k = 0, n = sum_count(); k < n; ++k) totals[k] += sums[k], sums[k] = 0;
+    }
   }
-  outliers_.drain(bins);
   pending_ = 0;
 }
 
-template class Histogram<false>;
-template class Histogram<true>;
+std::vector<Bin> Histogram::drain(std::size_t cell) {
+  std::vector<Bin> bins;
+  if (cell + kNoCells >= std::size_t{1} << cell_bits_) return bins;
+  for (std::size_t row = 0; row < pages_.size() >> cell_bits_; ++row) {
+    const Owned owned = std::move(owned_[(row << cell_bits_) + cell + kNoCells]);
+    if (!owned.page) continue;
+    double* const sums = sums_of(owned.page.get());
+    for (std::size_t k = 0; owned.totals && k < sum_count(); ++k) sums[k] += owned.totals[k];
+    for (std::size_t k = 0; k < kPageBins; ++k) {
+      const Extent& extent = owned.page->extents[k];
+      if (extent.low > extent.high) continue;
+      const auto bin = static_cast<double>(row / 2 * kPageBins + k);
+      const Shape plain = to_shape(sums + k * kPowers);
+      bins.push_back({row % 2 ? -1 - bin : bin, extent.low, extent.high, extent.anchor,
+                      weighted_ ? extent.rows : plain.weight, plain,
+                      weighted_ ? to_shape(sums + (kPageBins + k) * kPowers) : plain});
+    }
+  }
+  std::vector<const Bin*> order;
+  for (const Bin& bin : bins) order.push_back(&bin);
+  std::sort(order.begin(), order.end(), [](const Bin* a, const Bin* b) { return a->id < b->id; });
+  std::vector<Bin> sorted;
+  sorted.reserve(bins.size());
+  for (const Bin* bin : order) sorted.push_back(*bin);
+  return sorted;
+}
 
 }  // namespace wfair

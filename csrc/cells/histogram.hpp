@@ -1,61 +1,50 @@
 // The running sums that one thread keeps while it bins rows.
 #pragma once
 
-#include <array>
-#include <cstdint>
+#include <cstdlib>
 #include <memory>
-#include <unordered_map>
 #include <vector>
 
-#include "cells/table.hpp"
-#include "kernels/tally.hpp"
+#include "cells/bins.hpp"
 
 namespace wfair {
 
-using CellBins = std::vector<std::vector<Bin>>;
-
-// Bins in a hash table, for the few rows that lie far out or are being looked at closely.
-class SparseBins {
+class alignas(64) Histogram {
  public:
-  void add(CellId cell, std::int32_t id, double logit, double weight);
+  explicit Histogram(bool weighted) : weighted_(weighted) {}
 
-  // Merges the bins into `into`, which has a list for every cell, and forgets them.
-  void drain(CellBins& into);
+  // The block's cells must be below `cells`.
+  void add(const Block& block, std::size_t cells, const Binning& binning);
 
-  std::size_t size() const { return entries_.size(); }
+  // The same for rows whose bins are given, each from 0 to `bins`.
+  void add(const Block& block, std::size_t cells, const std::uint32_t* bin, std::size_t bins);
+
+  // Gives up a cell's bins. Several threads may call this at once, for different cells.
+  std::vector<Bin> drain(std::size_t cell);
 
  private:
-  struct Entry {
-    Sums<true> sums;
-    double low, high;
+  struct Free {
+    void operator()(void* memory) const { std::free(memory); }
   };
-  std::unordered_map<std::int64_t, Entry> entries_;
-};
+  // A page, and the totals of the sums that were taken out of it to keep those short.
+  struct Owned {
+    std::unique_ptr<Page, Free> page;
+    std::unique_ptr<double[]> totals;
+  };
 
-template <bool kWeighted>
-class Histogram {
- public:
-  // `cells` is how many the block's reader has met so far.
-  void add(const Block& block, std::size_t cells);
+  void reserve(std::size_t cells, std::size_t rows);
+  void accumulate(const Block& block, const Places& places);
+  void shorten_sums();
+  static Page* allocate(void* histogram, std::uint32_t index);
+  std::size_t sum_count() const { return kPageBins * kPowers * (weighted_ ? 2 : 1); }
 
-  // Moves the running sums into `bins`.
-  void drain();
-
-  CellBins bins;
-  std::vector<std::size_t> counts;
-
- private:
-  using Page = std::array<Sums<kWeighted>, kPageBins>;
-
-  void add_newcomer(const Block& block, const Newcomer& newcomer);
-
-  // A page is allocated when its first row arrives. Until then it is `blank_`, which stays empty,
-  // so that the one test for an empty bin catches every case that needs more than an add.
-  static inline Page blank_{};
-  std::vector<void*> pages_;
-  std::vector<std::unique_ptr<Page>> allocated_;
-  SparseBins outliers_;
-  std::size_t pending_ = 0;
+  bool weighted_;
+  // Both tables have a row for each range of logits and a column for each cell, and grow as they
+  // must. A page is blank until its first row arrives.
+  int cell_bits_ = 0;
+  std::vector<Page*> pages_;
+  std::vector<Owned> owned_;
+  std::size_t allocated_ = 0, pending_ = 0;
 };
 
 }  // namespace wfair

@@ -4,6 +4,9 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "cells/gauss.hpp"
+#include "cells/histogram.hpp"
+
 namespace wfair {
 namespace {
 
@@ -19,18 +22,60 @@ std::vector<Bin> rescaled(std::vector<Bin> bins, int exponent) {
 
 }  // namespace
 
-Cell CellTable::atoms(CellId cell) const {
-  const Entry& entry = cells.at(cell);
-  return binned ? Cell({entry.bins.data(), entry.bins.size()}, weighted) : entry.kept;
+const Binning& CellTable::binning() const {
+  if (storage == Storage::kFineBins) return raw ? kFineRaw : kFine;
+  return raw ? kCoarseRaw : kCoarse;
 }
 
 double CellTable::total_weight() const {
   long double total = 0;
   for (const Entry& entry : cells) {
     for (const Bin& bin : entry.bins) total += bin.plain.weight;
-    if (!binned) total += entry.kept.weight();
+    if (!binned()) total += entry.kept.weight();
   }
   return static_cast<double>(total);
+}
+
+Cell CellTable::atoms(CellId cell) const {
+  const Entry& entry = cells.at(cell);
+  return binned() ? Cell(entry.bins, weighted) : entry.kept;
+}
+
+std::vector<Point> CellTable::points(CellId cell) const {
+  std::vector<Point> points;
+  for (const Atoms& block : cells.at(cell).kept.blocks()) {
+    for (std::size_t i = 0; i < block.size; ++i) {
+      const double weight = block.weight ? block.weight[i] : 1;
+      points.push_back({block.logit[i], 1, weight, weight * weight});
+    }
+  }
+  for (const Bin& bin : cells[cell].bins) {
+    const Rule rule = gauss_rule(bin, bin.plain);
+    for (std::size_t k = 0; k < rule.size; ++k) {
+      // With an atom for each row, the atoms are the rows; otherwise they share them by weight.
+      const double share = rule.share[k], weight = share * bin.plain.weight;
+      const bool each = static_cast<double>(rule.size) == bin.rows;
+      points.push_back({std::clamp(bin.anchor + rule.offset[k], bin.low, bin.high),
+                        each ? 1 : share * bin.rows, weight,
+                        each ? weight * weight : share * bin.squared.weight});
+    }
+  }
+  return points;
+}
+
+void CellTable::bin() {
+  if (binned()) return;
+  storage = Storage::kCoarseBins;
+  const CellId only[kBlock] = {};
+  for (Entry& entry : cells) {
+    Histogram histogram(weighted);
+    for (const Atoms& rows : entry.kept.blocks()) {
+      histogram.add({0, rows.size, rows.logit, nullptr, rows.weight, only, nullptr, 0}, 1,
+                    binning());
+    }
+    entry.bins = histogram.drain(0);
+    entry.kept = {};
+  }
 }
 
 void CellTable::add(const CellTable& other, const std::vector<CellId>& places) {
@@ -38,9 +83,16 @@ void CellTable::add(const CellTable& other, const std::vector<CellId>& places) {
     throw std::invalid_argument("each cell of another table needs a place");
   }
   if (std::all_of(places.begin(), places.end(), [](CellId place) { return place < 0; })) return;
-  if (cells.empty()) *this = {{}, other.binned, other.weighted, other.weight_exponent};
-  if (binned != other.binned || (!binned && weight_exponent != other.weight_exponent)) {
-    throw std::invalid_argument("these tables do not add");
+  if (cells.empty()) *this = {{}, other.storage, other.raw, other.weighted, other.weight_exponent};
+  if (other.binned() || weighted != other.weighted || weight_exponent != other.weight_exponent)
+    bin();
+  if (binned() && !other.binned()) {
+    CellTable copy = other;
+    copy.bin();
+    return add(copy, places);
+  }
+  if (storage != other.storage || raw != other.raw) {
+    throw std::invalid_argument("these tables have different kinds of bins");
   }
   const int exponent = std::max(weight_exponent, other.weight_exponent);
   for (Entry& entry : cells) {
@@ -55,9 +107,14 @@ void CellTable::add(const CellTable& other, const std::vector<CellId>& places) {
     Entry& into = cells[places[k]];
     into.rows += from.rows;
     into.clipped += from.clipped;
-    merge_into(into.bins, rescaled(from.bins, other.weight_exponent - exponent));
+    const int change = other.weight_exponent - exponent;
+    merge_into(into.bins, change == 0 ? from.bins : rescaled(from.bins, change));
     into.kept.add_rows(from.kept);
   }
+}
+
+std::size_t window_bins(std::size_t windows) {
+  return std::clamp<std::size_t>((1 << 16) / std::max<std::size_t>(windows, 1), 32, 1024);
 }
 
 }  // namespace wfair

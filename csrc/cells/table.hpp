@@ -12,6 +12,13 @@ namespace wfair {
 // A cell's place in a table. Negative for rows that have none.
 using CellId = std::int32_t;
 
+enum class Storage { kRows, kCoarseBins, kFineBins };
+
+// A row, or an atom that stands for some. The weights are sums over those rows.
+struct Point {
+  double value, rows, weight, squared_weight;
+};
+
 struct CellTable {
   struct Entry {
     std::size_t rows = 0;
@@ -21,13 +28,22 @@ struct CellTable {
   };
 
   std::vector<Entry> cells;
-  bool binned = true;
+  Storage storage = Storage::kRows;
+  bool raw = false;  // the values are scores on their own scale, not logits
   bool weighted = false;
   int weight_exponent = 0;  // the weights were divided by 2 to this power
 
+  bool binned() const { return storage != Storage::kRows; }
+  const Binning& binning() const;
+  double total_weight() const;
+
   // The cell as the solver takes it.
   Cell atoms(CellId cell) const;
-  double total_weight() const;
+  // Its rows in the order met, or its bins' atoms.
+  std::vector<Point> points(CellId cell) const;
+
+  // Puts any rows that it holds into coarse bins.
+  void bin();
 
   // Adds each cell k of `other` to cell places[k], which may be new; a negative place drops it.
   void add(const CellTable& other, const std::vector<CellId>& places);
@@ -38,5 +54,8 @@ struct Window {
   CellId cell;
   double low, high;
 };
+
+// Into how many bins each of so many windows is cut.
+std::size_t window_bins(std::size_t windows);
 
 }  // namespace wfair

@@ -12,16 +12,13 @@ namespace wfair {
 // The most rows or atoms that one kernel call takes.
 constexpr std::size_t kBlock = 512;
 
-// Bins are 2^-7 logits wide. Those within 128 logits of zero are numbered densely.
-constexpr double kBinsPerLogit = 128;
-constexpr std::int32_t kDenseBins = 1 << 15;
-// They are stored in pages of one logit each.
-constexpr std::uint32_t kPageBins = 128, kPages = kDenseBins / kPageBins;
-
 // Logits beyond this are never moved, which keeps costs and moments far from overflow.
 constexpr double kFarthestLogit = 1e60;
 // Scaling never takes a positive weight below this, so no cell can vanish by underflow.
 constexpr double kLightest = 1e-250;
+
+// The fewest entries in a table that look_up takes.
+constexpr std::size_t kLeastTable = 32;
 
 constexpr int kGridPoints = 100;
 // The widest grid, in logits, whose table of exponentials fits single precision.
@@ -39,12 +36,14 @@ struct Column {
   Type type;
 };
 
-// Memory that a pass reads from end to end, `stride` bytes a row, of which `fetched` bytes a row
-// are asked for ahead of time.
-struct Stream {
+// A cache line that the block after the one starting at row r will read: address + stride · r.
+struct Line {
   std::uintptr_t address;
-  std::size_t stride, fetched;
+  std::size_t stride;
 };
+
+// Cells are numbered from 0. This many negative numbers mark rows that belong to none.
+constexpr std::int32_t kNoCells = 2;
 
 // Checked rows, valid until their reader's next block. An omitted row has logit 0.
 struct Block {
@@ -53,13 +52,45 @@ struct Block {
   const double* probability;  // null unless the source holds probabilities
   const double* weight;       // null without weights
   const std::int32_t* cell;
-  const Stream* streams;
-  std::size_t stream_count;
+  const Line* ahead;
+  std::size_t ahead_lines;
 };
 
-// A row whose bin was empty, and where that bin is.
-struct Newcomer {
-  std::uint32_t row, page, offset;
+// Bins are numbered outwards from zero by the leading bits of |z| + origin, so that they are even
+// near zero and widen with each power of two. With u the top 32 bits less those of `origin`, a
+// logit's bin is min(u >> inner_shift, knee + (u >> outer_shift)).
+struct Binning {
+  double origin;
+  std::uint32_t inner_shift, outer_shift, knee;
+};
+
+// A bin's least and greatest logit, and its first, from which the offsets d are measured. An empty
+// bin has low > high. `rows` is kept only with weights.
+struct Extent {
+  double anchor, low, high, rows;
+};
+
+constexpr std::size_t kPowers = 8;
+constexpr std::uint32_t kPageBins = 32;
+
+// Neighbouring bins of one cell. In memory it is followed by each bin's kPowers sums of w · d^k and
+// then, with weights, by those of w² · d^k.
+struct alignas(64) Page {
+  Extent extents[kPageBins];
+};
+
+// Each row's page, as an index into a table of them, and its extent's offset there in bytes.
+struct Places {
+  std::uint32_t page[kBlock], offset[kBlock];
+};
+
+// That table. Where it holds `blank`, allocate(owner, index) fills it in.
+struct Pages {
+  Page* const* table;
+  const Page* blank;
+  Page* (*allocate)(void* owner, std::uint32_t index);
+  void* owner;
+  bool large;  // the pages do not fit in the cache
 };
 
 // Weighted points in logit space. A null `weight` means ones. `residual`, if not null, is what
@@ -76,9 +107,9 @@ struct LevelSums {
   double weight, score, complement, lowest, highest;
 };
 
-// Σw, Σw u, Σw u² and Σw σ′(z)², with u = σ(z) − σ(centre).
+// Σw, Σw u, Σw u², Σw u³ and Σw σ′(z)², with u = σ(z) − σ(centre).
 struct SpreadSums {
-  double weight, first, second, slope;
+  double weight, first, second, third, slope;
 };
 
 // The problem min δ² + c σ(z + δ) that a cell's atoms share, in the frame z → sign · z that makes
@@ -126,13 +157,19 @@ struct Kernels {
   double (*rescale)(double* weight, std::size_t n, double scale, double lightest);
   // Probabilities to logits. Returns how many were exactly 0 or 1, and so were clipped.
   std::size_t (*logits)(const double* probability, std::size_t n, double* out);
-  // key = key << bits | (value + 1). Returns false if some value + 1 does not fit in `bits`.
-  bool (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
-               std::uint32_t* key);
-  // Adds each row to its bin, floor(z · kBinsPerLogit) + kDenseBins / 2, in the pages of Sums that
-  // start at (cell + 1) · kPages. A row with no cell or no dense bin looks in page 0. Rows that
-  // find their bin empty are listed instead; returns how many.
-  std::size_t (*bin)(const Block& block, void* const* pages, Newcomer* newcomers);
+  // key = key << bits | (value + 1). Returns the bitwise or of all value + 1, or all ones if some
+  // value is not a small whole number from −1 up.
+  std::uint32_t (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
+                        std::uint32_t* key);
+  // out = table[key], for a table of `size` entries, a power of two from kLeastTable up. Returns
+  // whether none of them is negative.
+  bool (*look_up)(const std::uint32_t* key, std::size_t n, const std::int32_t* table,
+                  std::size_t size, std::int32_t* out);
+  // A table of pages has a row for each sign and run of kPageBins bins, negatives in the odd rows,
+  // and 2^cell_bits columns, which start with the kNoCells. Returns a bound on the rows needed.
+  std::uint32_t (*locate)(const Block& block, const Binning& binning, int cell_bits,
+                          Places& places);
+  void (*accumulate)(const Block& block, const Places& places, const Pages& pages);
 
   LevelSums (*levels)(const Atoms& atoms);
   SpreadSums (*spread)(const Atoms& atoms, double centre, bool square_weights);

@@ -23,7 +23,7 @@ inline LevelSums levels(const Atoms& atoms) {
 // are saturated or nearly equal.
 inline SpreadSums spread(const Atoms& atoms, double centre, bool square_weights) {
   const Sigmoid middle = sigmoid(splat(centre));
-  Vec weight{}, first{}, second{}, slope{};
+  Vec weight{}, first{}, second{}, third{}, slope{};
   for (std::size_t i = 0; i < atoms.size; i += kLanes) {
     const Vec z = load_logits(atoms, i);
     Vec w = load_weights(atoms, i);
@@ -36,9 +36,10 @@ inline SpreadSums spread(const Atoms& atoms, double centre, bool square_weights)
     weight += w;
     first += w * u;
     second += w * u * u;
+    third += w * u * u * u;
     slope += w * s.slope * s.slope;
   }
-  return {sum(weight), sum(first), sum(second), sum(slope)};
+  return {sum(weight), sum(first), sum(second), sum(third), sum(slope)};
 }
 
 }  // namespace wfair::WFAIR_LEVEL

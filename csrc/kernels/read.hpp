@@ -177,8 +177,8 @@ inline std::size_t logits(const double* probability, std::size_t n, double* out)
   return count;
 }
 
-inline bool pack(const Column& column, std::size_t start, std::size_t n, int bits,
-                 std::uint32_t* key) {
+inline std::uint32_t pack(const Column& column, std::size_t start, std::size_t n, int bits,
+                          std::uint32_t* key) {
   return read(column, start, [=](auto value_at) {
     using T = decltype(value_at(0));
     std::uint32_t seen = 0;
@@ -199,8 +199,34 @@ inline bool pack(const Column& column, std::size_t start, std::size_t n, int bit
       seen |= code;
       key[i] = key[i] << bits | code;
     }
-    return seen >> bits == 0;
+    return seen;
   });
+}
+
+inline bool look_up(const std::uint32_t* key, std::size_t n, const std::int32_t* table,
+                    [[maybe_unused]] std::size_t size, std::int32_t* out) {
+  std::int32_t all = 0;
+  std::size_t i = 0;
+#ifdef __AVX2__
+  if (size == kLeastTable) {  // it fits in registers
+    __m256i part[4], signs{};
+    for (int k = 0; k < 4; ++k) part[k] = load<__m256i>(table + 8 * k);
+    for (; i + 8 <= n; i += 8) {
+      const __m256i keys = load<__m256i>(key + i);
+      const auto from = [&](int k) { return (__m256)_mm256_permutevar8x32_epi32(part[k], keys); };
+      const auto odd = (__m256)_mm256_slli_epi32(keys, 28),
+                 upper = (__m256)_mm256_slli_epi32(keys, 27);
+      const auto found = (__m256i)_mm256_blendv_ps(_mm256_blendv_ps(from(0), from(1), odd),
+                                                   _mm256_blendv_ps(from(2), from(3), odd), upper);
+      store(out + i, found);
+      signs |= found;
+    }
+    all = -_mm256_movemask_ps((__m256)signs);
+  }
+#endif
+#pragma GCC unroll 8
+  for (; i < n; ++i) all |= out[i] = table[key[i]];
+  return all >= 0;
 }
 
 }  // namespace wfair::WFAIR_LEVEL

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
 namespace wfair {
 namespace {
 
-constexpr int kLabelBits = 2;
-constexpr int kGroupBits = 12;
+constexpr int kMostKeyBits = 16;
 constexpr std::int16_t kEmpty = -1;
 
 template <class T>
@@ -56,18 +56,22 @@ std::size_t hash(const std::uint64_t* words, std::size_t n) {
 Coder::Coder(const Source& source) : columns_(source.label), slots_(256, kEmpty) {
   columns_.insert(columns_.end(), source.group.begin(), source.group.end());
   scratch_.resize(columns_.size());
-  if (source.label.size() <= 1 && source.group.size() <= 4) {
-    bits_.assign(source.label.size(), kLabelBits);
-    bits_.resize(columns_.size(), kGroupBits / static_cast<int>(source.group.size()));
-    direct_.assign(std::size_t{1} << (kLabelBits + kGroupBits), kEmpty);
-  }
+  bits_.assign(columns_.size(), 0);
+  direct_.assign(kLeastTable, kEmpty);
 }
 
-bool Coder::pack(Row start, std::size_t n, std::uint32_t* key) const {
-  if (bits_.empty()) return false;
+bool Coder::pack(Row start, std::size_t n, std::uint32_t* key) {
   std::fill_n(key, n, 0);
   for (std::size_t j = 0; j < columns_.size(); ++j) {
-    if (!kernels().pack(columns_[j], start, n, bits_[j], key)) return false;
+    const std::uint64_t seen = kernels().pack(columns_[j], start, n, bits_[j], key);
+    if (seen >> bits_[j] == 0) continue;
+    int more = 1;
+    while (seen >> (bits_[j] + more) != 0) ++more;
+    const int total = std::accumulate(bits_.begin(), bits_.end(), more);
+    if (total > kMostKeyBits) return false;
+    bits_[j] += more;
+    direct_.assign(std::max(kLeastTable, std::size_t{1} << total), kEmpty);
+    return pack(start, n, key);
   }
   return true;
 }
@@ -80,16 +84,11 @@ void Coder::code(Row start, std::size_t n, bool skip, CellId* cell) {
     }
     return;
   }
-  std::int16_t* direct = direct_.data();
-  if (!skip) {
-    CellId all = 0;
-#pragma GCC unroll 8
-    for (std::size_t i = 0; i < n; ++i) all |= cell[i] = direct[key[i]];
-    if (all >= 0) return;
-  }
+  CellId* const direct = direct_.data();
+  if (!skip && kernels().look_up(key, n, direct, direct_.size(), cell)) return;
   for (std::size_t i = 0; i < n; ++i) {
     if (skip && cell[i] < 0) continue;
-    if (direct[key[i]] < 0) direct[key[i]] = static_cast<std::int16_t>(code(start + i));
+    if (direct[key[i]] < 0) direct[key[i]] = code(start + i);
     cell[i] = direct[key[i]];
   }
 }
@@ -113,7 +112,7 @@ CellId Coder::code(Row row) {
   slots_[slot] = id;
   words_.insert(words_.end(), words, words + width);
   first_rows_.push_back(row);
-  if (16 * first_rows_.size() > slots_.size()) grow();
+  if (16 * first_rows_.size() > slots_.size() && slots_.size() < 1 << 16) grow();
   return id;
 }
 

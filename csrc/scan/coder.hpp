@@ -22,13 +22,14 @@ class Coder {
   bool crowded() const { return crowded_; }
 
  private:
-  bool pack(Row start, std::size_t n, std::uint32_t* key) const;
+  bool pack(Row start, std::size_t n, std::uint32_t* key);
   void grow();
 
   std::vector<Column> columns_;
-  // Blocks of small integers are packed into one key a row, which indexes `direct_`.
+  // Blocks of small integers are packed into one key a row, which indexes `direct_`. Each column
+  // has as many of its bits as its values have needed so far.
   std::vector<int> bits_;
-  std::vector<std::int16_t> direct_;
+  std::vector<CellId> direct_;
   // Everything else goes through an open-addressed table of the cells' raw words.
   std::vector<std::int16_t> slots_;
   std::vector<std::uint64_t> words_, scratch_;

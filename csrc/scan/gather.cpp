@@ -18,7 +18,7 @@ std::vector<Run> sort_segment(Reader& reader, Row start, std::size_t length, dou
   const std::unique_ptr<double[]> values(new double[weight ? 2 * length : length]);
   const std::unique_ptr<CellId[]> cells(new CellId[length]);
   std::size_t n = 0;
-  reader.read(start, length, [&](const Block& block) {
+  reader.read(start, length, [&](const Block& block, std::size_t) {
     std::copy_n(block.logit, block.size, &values[n]);
     if (weight) std::copy_n(block.weight, block.size, &values[length + n]);
     std::copy_n(block.cell, block.size, &cells[n]);
@@ -63,8 +63,7 @@ Scan gather(const Source& source, const Team& team) {
   });
 
   std::vector<std::vector<CellId>> ids;
-  Scan scan = readers.merge(ids);
-  scan.table.binned = false;
+  Scan scan = std::move(readers.merge(Storage::kRows, ids)[0]);
   for (CellTable::Entry& entry : scan.table.cells) entry.kept = Cell(store);
   for (std::size_t segment = 0; segment < segments && !scan.findings.crowded; ++segment) {
     for (const Run& run : runs[segment]) {

@@ -16,17 +16,21 @@ struct Scan {
   CellTable table;
 };
 
-// Checks every row, and keeps each cell as bins or as its rows, one atom each.
-Scan summarise(const Source& source, const Team& team);
+// Checks every row and adds it to a bin, for each of the source's models.
+std::vector<Scan> summarise(const Source& source, Storage storage, const Team& team);
+
+// The passes below take a source of one model.
+
+// Checks every row, and keeps it as one atom.
 Scan gather(const Source& source, const Team& team);
 
 // Where each cell is first met. It reads no score.
 std::vector<Row> find_cells(const Source& source, const Team& team);
 
-// The rows in each window, in finer bins. A window's cell is a place in `known_rows`, and so is
-// each cell of the result.
+// The rows in each window, in so many equal `bins`. A window's cell is a place in `known_rows`, and
+// so is each cell of the result.
 CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,
-               const std::vector<Window>& windows);
+               const std::vector<Window>& windows, std::size_t bins);
 
 // Room for an atom a row, and for a second one if any plan splits.
 struct ProjectedAtoms {

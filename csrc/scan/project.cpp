@@ -8,8 +8,8 @@ std::size_t project(const Source& source, const Team& team, const std::vector<Ro
                     const std::vector<Plan>& plans, const std::vector<std::int16_t>& tags,
                     double total_weight, const ProjectedAtoms& out) {
   // Both tables are indexed by cell, with the rows that have none in front.
-  std::vector<Branch> branch_table(kMostCells - kOmitted, Plan{}.branch);
-  std::vector<std::int16_t> tag_table(kMostCells - kOmitted, kOmitted);
+  std::vector<Branch> branch_table(plans.size() - kOmitted, Plan{}.branch);
+  std::vector<std::int16_t> tag_table(plans.size() - kOmitted, kOmitted);
   Branch* const branch = branch_table.data() - kOmitted;
   std::int16_t* const tag = tag_table.data() - kOmitted;
   tag[kWeightless] = kWeightless;
@@ -20,12 +20,20 @@ std::size_t project(const Source& source, const Team& team, const std::vector<Ro
     any_split = any_split || plans[k].splits();
   }
 
-  Readers readers(source, team, known_rows);
+  Readers readers(source, team, &known_rows);
   std::vector<std::vector<std::pair<Row, CellId>>> split(readers.size());
-  readers.read_all([&](const Block& block, int thread) {
+  readers.read_all([&](const Block& block, std::size_t, int thread) {
     const Row start = block.start;
-    kernels().project(block.logit, block.cell, branch, block.size, out.logit + start,
-                      out.shift + start, out.score + start);
+    if (source.models[0].kind == ValueKind::kRaw) {
+      for (std::size_t i = 0; i < block.size; ++i) {
+        const double shift = out.shift[start + i] =
+            block.cell[i] < 0 ? 0 : plans[block.cell[i]].shift;
+        out.logit[start + i] = out.score[start + i] = block.logit[i] + shift;
+      }
+    } else {
+      kernels().project(block.logit, block.cell, branch, block.size, out.logit + start,
+                        out.shift + start, out.score + start);
+    }
     const double unit = 1 / total_weight;
     for (std::size_t i = 0, n = block.size; i < n; ++i) {
       out.index[start + i] = static_cast<std::int64_t>(start + i);

@@ -9,70 +9,97 @@ namespace {
 constexpr double kLargest = std::numeric_limits<double>::max();
 constexpr double kLeastPositive = std::numeric_limits<double>::denorm_min();
 
-// As much of the source's memory as can arrive while a block is being binned.
-std::vector<Stream> find_streams(const Source& source) {
-  std::size_t budget = 64;  // bytes a row
-  std::vector<Column> columns(source.values.begin(),
-                              source.packed ? source.values.begin() + 1 : source.values.end());
-  if (source.weight) columns.push_back(*source.weight);
+// As much of the next block as can arrive while this one is being binned.
+std::vector<Line> lines_ahead(const Source& source) {
+  constexpr std::size_t kLine = 64, kBytesPerRow = 40;
+  const Values& first = source.models[0];
+  std::vector<Column> columns = {source.group[0]};
   if (!source.label.empty()) columns.push_back(source.label[0]);
-  columns.push_back(source.group[0]);
-  std::vector<Stream> streams;
+  if (source.weight) columns.push_back(*source.weight);
+  columns.insert(columns.end(), first.columns.begin(),
+                 first.packed ? first.columns.begin() + 1 : first.columns.end());
+  std::vector<Line> lines;
   for (const Column& column : columns) {
-    const auto stride = static_cast<std::size_t>(column.stride);
-    if (column.stride <= 0) continue;
-    const std::size_t fetched = std::min(stride, budget);
-    if (fetched > 0)
-      streams.push_back({reinterpret_cast<std::uintptr_t>(column.data), stride, fetched});
-    budget -= fetched;
+    const auto stride = static_cast<std::size_t>(std::max<std::ptrdiff_t>(column.stride, 0));
+    const std::uintptr_t next = reinterpret_cast<std::uintptr_t>(column.data) + kBlock * stride;
+    for (std::size_t at = 0; at < kBlock * stride; at += kLine) {
+      if (lines.size() * kLine == kBlock * kBytesPerRow) return lines;
+      lines.push_back({next + at, stride});
+    }
   }
-  return streams;
+  return lines;
+}
+
+// The least and the greatest valid value.
+std::pair<double, double> range_of(ValueKind kind) {
+  if (kind == ValueKind::kProbability) return {0, 1};
+  if (kind == ValueKind::kRaw) return {-kFarthestLogit, kFarthestLogit};
+  return {-kLargest, kLargest};
+}
+
+Fault diagnose(const Values& values, Row row, double value) {
+  if (values.kind != ValueKind::kFeatures) return std::isnan(value) ? kMissingValue : kInvalidValue;
+  Fault fault = kOverflow;
+  for (const Column& column : values.columns) {
+    double feature[kBlock];
+    kernels().widen(column, row, 1, feature);
+    if (std::isinf(feature[0])) return kInvalidValue;
+    if (std::isnan(feature[0])) fault = kMissingValue;
+  }
+  return fault;
 }
 
 }  // namespace
 
-Reader::Reader(const Source& source, const std::vector<Row>& known_rows)
+Reader::Reader(const Source& source, const std::vector<Row>* known_rows)
     : source_(source),
-      lowest_(source.kind == ValueKind::kProbability ? 0 : -kLargest),
-      highest_(source.kind == ValueKind::kProbability ? 1 : kLargest),
-      streams_(find_streams(source)),
-      coder_(source) {
-  for (const Row row : known_rows) coder_.code(row);
+      ahead_(lines_ahead(source)),
+      coder_(source),
+      findings_(source.models.size()),
+      clipped_(source.models.size()) {
+  if (!known_rows) return;
+  for (const Row row : *known_rows) coder_.code(row);
+  known_ = static_cast<CellId>(coder_.first_rows().size());
 }
 
-Block Reader::read_block(Row start, std::size_t n) {
-  const double* values = read_values(start, n);
-  const bool weights_clean = !source_.weight || read_weights(start, n);
-  const bool clean = weights_clean && kernels().within(values, n, lowest_, highest_);
-  if (!clean) {
-    if (values != value_) std::copy_n(values, n, value_);
-    values = value_;
-    set_aside(start, n);
+Block Reader::read_block(Row start, std::size_t n, std::size_t model) {
+  const Values& spec = source_.models[model];
+  const double* values = read_values(spec, start, n);
+  const auto [lowest, highest] = range_of(spec.kind);
+  const bool valid = kernels().within(values, n, lowest, highest);
+  if (model == 0 || !shared_ || !valid) {
+    shared_ = (!source_.weight || read_weights(start, n)) && valid;
+    if (!shared_) {
+      if (values != value_) std::copy_n(values, n, value_);
+      values = value_;
+      set_aside(start, n, model);
+    }
+    code(start, n, !shared_);
+    if (source_.weight) {
+      const double scale = std::ldexp(1.0, -source_.weight_exponent);
+      double& heaviest = findings_[0].heaviest;
+      heaviest = std::max(heaviest, kernels().rescale(weight_, n, scale, kLightest));
+    }
   }
-  coder_.code(start, n, !clean, cell_);
 
-  Block block{start, n, values, nullptr, nullptr, cell_, streams_.data(), streams_.size()};
-  if (source_.kind == ValueKind::kProbability) {
-    if (kernels().logits(values, n, logit_) > 0) count_clipped(values, n);
+  Block block{start, n, values, nullptr, source_.weight ? weight_ : nullptr, cell_, nullptr, 0};
+  if (model + 1 == source_.models.size())
+    block.ahead = ahead_.data(), block.ahead_lines = ahead_.size();
+  if (spec.kind == ValueKind::kProbability) {
     block.probability = values;
     block.logit = logit_;
-  }
-  if (source_.weight) {
-    findings_.heaviest = std::max(
-        findings_.heaviest,
-        kernels().rescale(weight_, n, std::ldexp(1.0, -source_.weight_exponent), kLightest));
-    block.weight = weight_;
+    if (kernels().logits(values, n, logit_) > 0) count_clipped(block, model);
   }
   return block;
 }
 
-const double* Reader::read_values(Row start, std::size_t n) {
-  if (source_.kind == ValueKind::kFeatures) {
-    kernels().linear(source_.values.data(), source_.coef.data(), source_.values.size(),
-                     source_.packed, source_.intercept, start, n, value_);
+const double* Reader::read_values(const Values& values, Row start, std::size_t n) {
+  if (values.kind == ValueKind::kFeatures) {
+    kernels().linear(values.columns.data(), values.coef.data(), values.columns.size(),
+                     values.packed, values.intercept, start, n, value_);
     return value_;
   }
-  const Column& scores = source_.values[0];
+  const Column& scores = values.columns[0];
   const bool aligned = reinterpret_cast<std::uintptr_t>(scores.data) % alignof(double) == 0;
   if (scores.type == Type::kF64 && scores.stride == sizeof(double) && aligned) {
     return reinterpret_cast<const double*>(scores.data) + start;
@@ -87,76 +114,75 @@ bool Reader::read_weights(Row start, std::size_t n) {
 }
 
 // Gives the rows with a fault or no weight their negative cell, and harmless values.
-void Reader::set_aside(Row start, std::size_t n) {
-  const bool probabilities = source_.kind == ValueKind::kProbability;
+void Reader::set_aside(Row start, std::size_t n, std::size_t model) {
+  const Values& values = source_.models[model];
+  const auto [lowest, highest] = range_of(values.kind);
+  Findings& findings = findings_[model];
   for (std::size_t i = 0; i < n; ++i) {
     const double value = value_[i], weight = source_.weight ? weight_[i] : 1;
-    const bool bad_value = !(value >= lowest_ && value <= highest_);
+    const bool bad_value = !(value >= lowest && value <= highest);
     const bool bad_weight = !(weight >= 0 && weight <= kLargest);
     cell_[i] = weight == 0 ? kWeightless : 0;
-    if (bad_value) findings_.faults[diagnose(start + i, value)].add({1, start + i});
+    if (bad_value) findings.faults[diagnose(values, start + i, value)].add({1, start + i});
     if (bad_weight) {
-      findings_.faults[std::isnan(weight) ? kMissingWeight : kInvalidWeight].add({1, start + i});
+      findings.faults[std::isnan(weight) ? kMissingWeight : kInvalidWeight].add({1, start + i});
     }
     if (bad_value || bad_weight) {
-      ++findings_.omitted;
+      ++findings.omitted;
       cell_[i] = kOmitted;
-      value_[i] = probabilities ? 0.5 : 0;
+      value_[i] = values.kind == ValueKind::kProbability ? 0.5 : 0;
       weight_[i] = 0;
     }
   }
 }
 
-void Reader::count_clipped(const double* probability, std::size_t n) {
-  clipped_.resize(coder_.first_rows().size());
-  for (std::size_t i = 0; i < n; ++i) {
-    if (cell_[i] >= 0) clipped_[cell_[i]] += (probability[i] == 0) | (probability[i] == 1);
+void Reader::code(Row start, std::size_t n, bool skip) {
+  coder_.code(start, n, skip, cell_);
+  if (coder_.first_rows().size() <= static_cast<std::size_t>(known_)) return;
+  for (std::size_t i = 0; i < n; ++i) cell_[i] = cell_[i] < known_ ? cell_[i] : kOmitted;
+}
+
+void Reader::count_clipped(const Block& block, std::size_t model) {
+  std::vector<std::size_t>& clipped = clipped_[model];
+  clipped.resize(coder_.first_rows().size());
+  for (std::size_t i = 0; i < block.size; ++i) {
+    const double p = block.probability[i];
+    if (cell_[i] >= 0) clipped[cell_[i]] += (p == 0) | (p == 1);
   }
 }
 
-Fault Reader::diagnose(Row row, double value) const {
-  if (source_.kind != ValueKind::kFeatures)
-    return std::isnan(value) ? kMissingValue : kInvalidValue;
-  Fault fault = kOverflow;
-  for (const Column& column : source_.values) {
-    double feature[kBlock];
-    kernels().widen(column, row, 1, feature);
-    if (std::isinf(feature[0])) return kInvalidValue;
-    if (std::isnan(feature[0])) fault = kMissingValue;
-  }
-  return fault;
-}
-
-Readers::Readers(const Source& source, const Team& team, const std::vector<Row>& known_rows)
+Readers::Readers(const Source& source, const Team& team, const std::vector<Row>* known_rows)
     : source_(source), team_(team.sized(source.size, kRowsPerThread)) {
   for (int thread = 0; thread < team_.threads; ++thread) {
     readers_.push_back(std::make_unique<Reader>(source, known_rows));
   }
 }
 
-Scan Readers::merge(std::vector<std::vector<CellId>>& ids) const {
-  Findings all;
+std::vector<Scan> Readers::merge(Storage storage, std::vector<std::vector<CellId>>& ids) const {
   Coder coder(source_);
+  Findings common;
   for (const auto& reader : readers_) {
-    const Findings& own = reader->findings();
-    for (int fault = 0; fault < kFaults; ++fault) all.faults[fault].add(own.faults[fault]);
-    all.omitted += own.omitted;
-    all.heaviest = std::max(all.heaviest, own.heaviest);
-    all.crowded = all.crowded || reader->coder().crowded();
     ids.emplace_back();
     for (const Row row : reader->coder().first_rows()) ids.back().push_back(coder.code(row));
+    common.crowded = common.crowded || reader->coder().crowded() || coder.crowded();
+    common.heaviest = std::max(common.heaviest, reader->findings(0).heaviest);
   }
-  all.crowded = all.crowded || coder.crowded();
-  all.first_rows = coder.first_rows();
-  CellTable table{{}, true, source_.weight.has_value(), source_.weight_exponent};
-  table.cells.resize(all.first_rows.size());
-  for (std::size_t thread = 0; thread < readers_.size() && !all.crowded; ++thread) {
-    const std::vector<std::size_t>& clipped = readers_[thread]->clipped();
-    for (std::size_t own = 0; own < clipped.size(); ++own) {
-      table.cells[ids[thread][own]].clipped += clipped[own];
+  common.first_rows = coder.first_rows();
+  std::vector<Scan> scans;
+  for (std::size_t model = 0; model < source_.models.size(); ++model) {
+    Scan& scan = scans.emplace_back(Scan{common, empty_table(source_, model, storage)});
+    scan.table.cells.resize(common.first_rows.size());
+    for (std::size_t thread = 0; thread < readers_.size(); ++thread) {
+      const Findings& own = readers_[thread]->findings(model);
+      for (int k = 0; k < kFaults; ++k) scan.findings.faults[k].add(own.faults[k]);
+      scan.findings.omitted += own.omitted;
+      const std::vector<std::size_t>& clipped = readers_[thread]->clipped(model);
+      for (std::size_t cell = 0; cell < clipped.size() && !common.crowded; ++cell) {
+        scan.table.cells[ids[thread][cell]].clipped += clipped[cell];
+      }
     }
   }
-  return {std::move(all), std::move(table)};
+  return scans;
 }
 
 }  // namespace wfair

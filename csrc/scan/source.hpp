@@ -17,25 +17,35 @@ using Row = std::size_t;
 constexpr CellId kWeightless = -1;
 constexpr CellId kOmitted = -2;
 
-// Twice what two labels and the most groups can make, so that reaching it proves bad input.
-constexpr std::size_t kMostCells = 4096;
+// Far more than two labels and the most groups can make; control levels may use the rest.
+constexpr std::size_t kMostCells = 16384;
 
-enum class ValueKind { kLogit, kProbability, kFeatures };
+enum class ValueKind { kLogit, kProbability, kRaw, kFeatures };
+
+// How one model scores the rows.
+struct Values {
+  ValueKind kind = ValueKind::kLogit;
+  std::vector<Column> columns;  // one of scores, or the features
+  std::vector<double> coef;
+  double intercept = 0;
+  bool packed = false;  // each row's features are adjacent floats of one type
+};
 
 // Views of `size` rows. A cell is a distinct combination of the label and the group columns,
 // whose values mean nothing here: the caller looks them up at the cell's first row.
 struct Source {
   std::size_t size = 0;
-  ValueKind kind = ValueKind::kLogit;
-  std::vector<Column> values;  // one column of scores, or the features
-  std::vector<double> coef;
-  double intercept = 0;
-  bool packed = false;        // each row's features are adjacent floats of one type
+  std::vector<Values> models;
   std::vector<Column> label;  // a fixed-width string spans several columns
   std::vector<Column> group;
   std::optional<Column> weight;
   int weight_exponent = 0;  // the weights are divided by 2 to this power
 };
+
+inline CellTable empty_table(const Source& source, std::size_t model, Storage storage) {
+  const bool raw = source.models[model].kind == ValueKind::kRaw;
+  return {{}, storage, raw, source.weight.has_value(), source.weight_exponent};
+}
 
 enum Fault { kMissingValue, kInvalidValue, kOverflow, kMissingWeight, kInvalidWeight, kFaults };
 

@@ -1,5 +1,6 @@
 #include <algorithm>
-#include <cstring>
+#include <cmath>
+#include <numeric>
 
 #include "cells/histogram.hpp"
 #include "scan/reader.hpp"
@@ -7,69 +8,107 @@
 namespace wfair {
 namespace {
 
-constexpr double kZoomBins = 1024;
+// Each thread has bins of its own for every cell, so very many cells get fewer threads. A sample
+// of blocks says about how many there are.
+Team within_memory(const Source& source, const Team& team) {
+  constexpr std::size_t kSampled = 16, kCellsOnAllThreads = 4096;
+  if (team.threads <= 2 || source.size < kSampled * kBlock) return team;
+  Coder coder(source);
+  CellId cell[kBlock];
+  for (std::size_t k = 0; k < kSampled; ++k)
+    coder.code(source.size / kSampled * k, kBlock, false, cell);
+  return team.sized(std::max<std::size_t>(2, kCellsOnAllThreads / coder.first_rows().size()), 1);
+}
 
-template <bool kWeighted>
-Scan summarise_as(const Source& source, const Team& team) {
-  struct alignas(64) Own : Histogram<kWeighted> {};
-  Readers readers(source, team);
-  std::vector<Own> histograms(readers.size());
-  readers.read_all([&](const Block& block, int thread) {
-    const Coder& coder = readers[thread].coder();
-    if (!coder.crowded()) histograms[thread].add(block, coder.first_rows().size());
-  });
-  std::vector<std::vector<CellId>> ids;
-  Scan scan = readers.merge(ids);
-  if (scan.findings.crowded) return scan;
-
-  readers.team().run(readers.size(), Schedule::kFixed,
-                     [&](std::size_t thread, int) { histograms[thread].drain(); });
-  for (std::size_t thread = 0; thread < readers.size(); ++thread) {
+// Each cell of the table gets its bins from every thread's histogram. Threads take whole cells.
+void collect(Histogram* histograms, const std::vector<std::vector<CellId>>& ids, const Team& team,
+             CellTable& table) {
+  std::vector<std::vector<std::pair<std::size_t, std::size_t>>> sources(table.cells.size());
+  for (std::size_t thread = 0; thread < ids.size(); ++thread) {
     for (std::size_t own = 0; own < ids[thread].size(); ++own) {
-      CellTable::Entry& entry = scan.table.cells[ids[thread][own]];
-      merge_into(entry.bins, std::move(histograms[thread].bins[own]));
-      entry.rows += histograms[thread].counts[own];
+      sources[ids[thread][own]].emplace_back(thread, own);
     }
   }
-  return scan;
+  team.run(table.cells.size(), Schedule::kBalanced, [&](std::size_t cell, int) {
+    CellTable::Entry& entry = table.cells[cell];
+    for (const auto& [thread, own] : sources[cell]) {
+      merge_into(entry.bins, histograms[thread].drain(own));
+    }
+    for (const Bin& bin : entry.bins) entry.rows += static_cast<std::size_t>(bin.rows);
+  });
+}
+
+std::vector<Histogram> make_histograms(const Source& source, std::size_t threads) {
+  std::vector<Histogram> histograms;
+  while (histograms.size() < threads * source.models.size()) {
+    histograms.emplace_back(source.weight.has_value());
+  }
+  return histograms;
 }
 
 }  // namespace
 
-Scan summarise(const Source& source, const Team& team) {
-  return source.weight ? summarise_as<true>(source, team) : summarise_as<false>(source, team);
+std::vector<Scan> summarise(const Source& source, Storage storage, const Team& team) {
+  Readers readers(source, within_memory(source, team));
+  std::vector<Histogram> histograms = make_histograms(source, readers.size());
+  readers.read_all([&](const Block& block, std::size_t model, int thread) {
+    histograms[model * readers.size() + thread].add(block,
+                                                    readers[thread].coder().first_rows().size(),
+                                                    empty_table(source, model, storage).binning());
+  });
+  std::vector<std::vector<CellId>> ids;
+  std::vector<Scan> scans = readers.merge(storage, ids);
+  for (std::size_t model = 0; model < scans.size() && !scans[0].findings.crowded; ++model) {
+    collect(&histograms[model * readers.size()], ids, readers.team(), scans[model].table);
+  }
+  return scans;
 }
 
 CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,
-               const std::vector<Window>& windows) {
-  struct alignas(64) Own : SparseBins {};
-  Readers readers(source, team, known_rows);
-  std::vector<Own> found(readers.size());
-  std::vector<Window> padded(kMostCells - kOmitted, Window{0, 1, 0});
-  Window* const of_cell = padded.data() - kOmitted;
-  for (const Window& window : windows) of_cell[window.cell] = window;
+               const std::vector<Window>& windows, std::size_t bins) {
+  Readers readers(source, within_memory(source, team), &known_rows);
+  std::vector<Histogram> histograms = make_histograms(source, readers.size());
+  struct Range {
+    double low = 1, high = 0;
+  };
+  std::vector<Range> padded(known_rows.size() + kNoCells);
+  Range* const range = padded.data() + kNoCells;
+  // Binning brings the farthest logits in, so a window that ends there takes all beyond.
+  const auto opened = [](double x) { return std::abs(x) < 2 * kFarthestLogit ? x : x * HUGE_VAL; };
+  std::vector<Window> of_cell(known_rows.size());
+  for (const Window& window : windows) {
+    range[window.cell] = {opened(window.low), opened(window.high)};
+    of_cell[window.cell] = window;
+  }
 
-  readers.read_all([&](const Block& block, int thread) {
+  readers.read_all([&](const Block& block, std::size_t, int thread) {
     // Few rows are inside, and a branch on each bound would be mispredicted.
-    unsigned char inside[kBlock];
-    for_each_row(block, [&inside, of_cell, cell = block.cell, logit = block.logit](std::size_t i) {
-      const Window& window = of_cell[cell[i]];
-      inside[i] = (logit[i] >= window.low) & (logit[i] <= window.high);
-    });
-    const unsigned char* const end = inside + block.size;
-    for (const unsigned char* at = inside;
-         (at = static_cast<const unsigned char*>(std::memchr(at, 1, end - at))); ++at) {
-      const auto i = static_cast<std::size_t>(at - inside);
-      const Window& window = of_cell[block.cell[i]];
-      const double place = (block.logit[i] - window.low) / (window.high - window.low);
-      found[thread].add(block.cell[i], static_cast<std::int32_t>(place * kZoomBins), block.logit[i],
-                        block.weight ? block.weight[i] : 1);
+    std::uint32_t inside[kBlock];
+    std::size_t n = 0;
+    for (std::size_t i = 0, size = block.size; i < size; ++i) {
+      const Range& own = range[block.cell[i]];
+      inside[n] = static_cast<std::uint32_t>(i);
+      n += (block.logit[i] >= own.low) & (own.high >= block.logit[i]);
     }
+    double logit[kBlock], weight[kBlock];
+    CellId cell[kBlock];
+    std::uint32_t bin[kBlock];
+    for (std::size_t k = 0; k < n; ++k) {
+      const Window& window = of_cell[cell[k] = block.cell[inside[k]]];
+      logit[k] = block.logit[inside[k]];
+      if (block.weight) weight[k] = block.weight[inside[k]];
+      const double place = (logit[k] - window.low) / (window.high - window.low);
+      bin[k] = static_cast<std::uint32_t>(std::clamp(place, 0.0, 1.0) * static_cast<double>(bins));
+    }
+    histograms[thread].add(
+        {0, n, logit, nullptr, block.weight ? weight : nullptr, cell, nullptr, 0},
+        known_rows.size(), bin, bins);
   });
-  CellBins bins(known_rows.size());
-  for (SparseBins& own : found) own.drain(bins);
-  CellTable table{{}, true, source.weight.has_value(), source.weight_exponent};
-  for (auto& own : bins) table.cells.push_back({0, 0, std::move(own), {}});
+  CellTable table = empty_table(source, 0, Storage::kFineBins);
+  table.cells.resize(known_rows.size());
+  std::vector<CellId> same(known_rows.size());
+  std::iota(same.begin(), same.end(), 0);
+  collect(histograms.data(), {readers.size(), same}, readers.team(), table);
   return table;
 }
 

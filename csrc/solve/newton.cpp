@@ -21,9 +21,12 @@ std::optional<double> solve_smooth(const Dual& dual, bool exact_plan,
   std::vector<Move> moves(count);
   std::vector<Spring> springs(count);
   for (int step = 0; step < kMostNewtonSteps; ++step) {
+    for_each_cell(count, dual.team, [&](std::size_t g, const Team& team) {
+      moves[g] = responses[g].at(multipliers[g], team);
+    });
     double value = 0, worst_miss = 0;
     for (std::size_t g = 0; g < count; ++g) {
-      const Move& move = moves[g] = responses[g].at(multipliers[g]);
+      const Move& move = moves[g];
       const Target target = dual.target(cells[g], edge + (move.sign() > 0 ? dual.tolerance : 0));
       value += cells[g].share * move.value(target);
       if (move.c() > 0) {
@@ -69,13 +72,20 @@ struct Trial {
 
 Trial try_edge(const Dual& dual, std::vector<Response>& responses,
                const std::vector<CellSolution>& cells, double edge) {
-  Trial trial{edge, 0, 0, 0, false, {}};
+  Trial trial{edge, 0, 0, 0, false, std::vector<Move>(cells.size())};
+  const auto target_of = [&](const CellSolution& cell) {
+    return dual.target(cell, std::clamp(cell.offset, edge, edge + dual.tolerance));
+  };
+  for_each_cell(cells.size(), dual.team, [&](std::size_t g, const Team& team) {
+    const Target target = target_of(cells[g]);
+    trial.moves[g] =
+        target.change == 0 ? no_move(cells[g].moments, 1) : responses[g].reach(target, team);
+  });
   double blocked_side = 0;
   for (std::size_t g = 0; g < cells.size(); ++g) {
     const CellSolution& cell = cells[g];
-    const Target target = dual.target(cell, std::clamp(cell.offset, edge, edge + dual.tolerance));
-    const Move move = target.change == 0 ? no_move(cell.moments, 1) : responses[g].reach(target);
-    trial.moves.push_back(move);
+    const Target target = target_of(cell);
+    const Move& move = trial.moves[g];
     trial.cost += cell.share * move.means.cost;
     trial.force += cell.share * move.plan.multiplier();
     if (move.c() > 0) trial.stiffness += cell.share * move.c() / std::abs(target.change);
@@ -125,7 +135,7 @@ Trial search_edge(const Dual& dual, std::vector<Response>& responses,
 double solve_newton(const Dual& dual, bool exact_plan, std::vector<CellSolution>& cells) {
   std::vector<Response> responses;
   for (std::size_t g = 0; g < cells.size(); ++g) {
-    responses.emplace_back(dual.cells[g], cells[g].moments, dual.team);
+    responses.emplace_back(dual.cells[g], cells[g].moments);
   }
   double edge = 0;
   if (const auto cost = solve_smooth(dual, exact_plan, responses, cells, edge)) return *cost;

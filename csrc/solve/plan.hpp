@@ -25,6 +25,7 @@ struct Plan {
   Branch branch = convex_branch(1, 0);
   Jump jump;
   double far_share = 0, near_share = 1;
+  double shift = 0;  // all that raw scores need: every atom moves by this
 
   double multiplier() const { return 2 * branch.sign * branch.half; }
   bool splits() const { return far_share > 0 && near_share > 0; }

@@ -70,19 +70,19 @@ MoveSums blend(const MoveSums& a, double p, const MoveSums& b, double q) {
           p * a.shift + q * b.shift,   p * a.slope + q * b.slope, p * a.tied + q * b.tied};
 }
 
-Response::Response(const Cell& cell, const Moments& moments, const Team& team)
+Response::Response(const Cell& cell, const Moments& moments)
     : cell_(cell),
-      team_(team),
       weight_(moments.weight),
       sides_{Moves{no_move(moments, 1)}, Moves{no_move(moments, -1)}} {}
 
 Move Response::evaluate(const Plan& plan) const {
-  Move move{plan, per_weight(cell_.move(plan.branch, team_), weight_)};
+  Move move{plan, per_weight(cell_.move(plan.branch, *team_), weight_)};
   move.means.slope = std::max(move.means.slope, kFlattest / 2);
   return move;
 }
 
-Move Response::at(double multiplier) {
+Move Response::at(double multiplier, const Team& team) {
+  team_ = &team;
   const double sign = multiplier < 0 ? -1 : 1, c = std::abs(multiplier);
   Moves& moves = side(sign);
   const auto place = std::partition_point(moves.begin(), moves.end(),
@@ -141,7 +141,8 @@ bool Response::refine(Moves& moves, std::size_t above, double c, bool& smooth) c
   return true;
 }
 
-Move Response::reach(const Target& wanted) {
+Move Response::reach(const Target& wanted, const Team& team) {
+  team_ = &team;
   const double sign = wanted.change > 0 ? -1 : 1;
   const Target target = wanted.in_frame(sign);
   const double accuracy = kRelativeAccuracy * target.scale() + kAbsoluteAccuracy;

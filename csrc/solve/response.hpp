@@ -56,13 +56,13 @@ MoveSums blend(const MoveSums& a, double p, const MoveSums& b, double q);
 // Remembers every move that it has worked out, so that each search starts from a tight bracket.
 class Response {
  public:
-  Response(const Cell& cell, const Moments& moments, const Team& team);
+  Response(const Cell& cell, const Moments& moments);
 
   // The move under a signed multiplier within the convex range. Not for use after reach().
-  Move at(double multiplier);
+  Move at(double multiplier, const Team& team);
 
   // The cheapest move to the target; one with c ≥ kLargestMultiplier if there is none.
-  Move reach(const Target& target);
+  Move reach(const Target& target, const Team& team);
 
  private:
   using Moves = std::vector<Move>;  // in order of multiplier, starting from zero
@@ -73,7 +73,7 @@ class Response {
   bool refine(Moves& moves, std::size_t above, double c, bool& smooth) const;
 
   const Cell& cell_;
-  const Team& team_;
+  const Team* team_ = nullptr;  // that of the call in progress
   double weight_;
   std::array<Moves, 2> sides_;
 };

@@ -1,14 +1,15 @@
 """Users' values as text that is safe to print."""
 
+import re
 from collections.abc import Hashable, Iterable
 from itertools import islice
+
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
     """Spell out control characters, so that a name cannot steer a terminal or reorder a line."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def name_of(value: Hashable, longest: int = 80) -> str:

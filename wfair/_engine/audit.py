@@ -1,6 +1,7 @@
 """The one path from rows to a result, whether they are in memory, in files or on a cluster."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Protocol, TypeVar
 
@@ -8,6 +9,7 @@ from wfair import _core
 from wfair._base.config import thread_count
 from wfair._base.options import Options
 from wfair._engine import assemble, scan
+from wfair._engine.lookalikes import same_numbers
 from wfair._engine.strata import Strata, choose_strata
 from wfair._engine.table import CellTable
 from wfair._inputs.rows import Rows
@@ -35,7 +37,7 @@ def in_turn(read: Callable[[], Iterable[Rows]], n_threads: int | None) -> Batche
     return run
 
 
-def audit(source: Rows | Batches, options: Options, review: Review | None = None) -> AuditResult:
+def audit(source: Rows | Batches, options: Options, review: Review = same_numbers) -> AuditResult:
     batches, table = _scan(source, options, review)
     return audit_table(table, options, batches)
 
@@ -47,7 +49,7 @@ def audit_table(table: CellTable, options: Options, batches: Batches | None = No
     return assemble.result(table, strata, _solve(table, strata, options, zoom), options, zoom)
 
 
-def project(rows: Rows, options: Options, review: Review | None = None) -> Projection:
+def project(rows: Rows, options: Options, review: Review = same_numbers) -> Projection:
     batches, table = _scan(rows, options, review)
     strata = choose_strata(table, options)
     fits = _solve(table, strata, options, partial(_zoom, table, batches), exact_plan=True)
@@ -56,19 +58,27 @@ def project(rows: Rows, options: Options, review: Review | None = None) -> Proje
     return assemble.projection(table, strata, fits, options, atoms, rows.model.features)
 
 
-def _scan(
-    source: Rows | Batches, options: Options, review: Review | None
-) -> tuple[Batches, CellTable]:
-    whole = isinstance(source, Rows)
-    if not whole and options.solver != "auto":
+def _scan(source: Rows | Batches, options: Options, review: Review) -> tuple[Batches, CellTable]:
+    batches = as_batches(source, options)
+    return batches, reviewed(batches(partial(scan.scan, options), CellTable.merged), review)
+
+
+def as_batches(source: Rows | Batches, options: Options) -> Batches:
+    if isinstance(source, Rows):
+        return in_turn(lambda: [source], options.n_threads)
+    if options.solver != "auto":
         raise ValueError(
             f"solver={options.solver!r} needs all the rows in memory at once; use solver='auto'"
         )
-    batches = in_turn(lambda: [source], options.n_threads) if isinstance(source, Rows) else source
-    table = batches(partial(scan.scan, options, whole), CellTable.merged)
-    if review:
-        table.warnings = table.warnings.union(review(table))
-    return batches, table
+    return source
+
+
+def reviewed(table: CellTable, review: Review = same_numbers) -> CellTable:
+    return (
+        replace(table, warnings=table.warnings.union(found))
+        if (found := [*review(table)])
+        else table
+    )
 
 
 def _zoom(table: CellTable, batches: Batches, windows: list[_core.Window]) -> _core.CellTable:

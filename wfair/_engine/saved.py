@@ -1,71 +1,163 @@
-"""The file that holds a `ScoreSummary`. The format is described in docs/formats.md."""
+"""A `ScoreSummary` as it is saved and pickled. The format is described in docs/formats.md."""
 
 import json
-import math
 import os
 import struct
 import zlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wfair import _core
 from wfair._base.files import atomic_write
 from wfair._base.options import check_score_type
 from wfair._base.values import MALFORMED, count, decode, encode, expect, explain, parse_object
-from wfair._engine.table import CellTable
+from wfair._engine import stored_bins
+from wfair._engine.stored_bins import Bins
+from wfair._engine.table import NO_LABEL, CellTable
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key
 from wfair._inputs.scores import KINDS
 
-Bins = NDArray[np.float64]
-
-# The columns of `Bins`: see csrc/cells/bins.hpp.
-ID, LOW, HIGH, ANCHOR, WEIGHT, MEAN, VARIANCE, THIRD, FOURTH, SQUARED_WEIGHT = range(10)
-BIN_WIDTH = 14
-
 MAGIC = b"\x89WFAIR\r\n"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # After the magic: the version, the CRC-32 of the body, and the lengths of its two parts.
 _PREAMBLE = struct.Struct("<IIQQ")
 
+Header = dict[str, Any]
+# Turns labels, groups and names into their stored form, or back. A pickle keeps them as they are.
+Convert = Callable[[Any], Any]
+
 
 def empty_table(score_type: str) -> CellTable:
-    return CellTable(
-        Model("y_score", KINDS[check_score_type(score_type)], [], score_type=score_type)
+    kind = KINDS[check_score_type(score_type)]
+    return CellTable(Model("y_score", kind, [], score_type=score_type))
+
+
+def _take_apart(pos_label: Hashable, table: CellTable, convert: Convert) -> tuple[Header, Bins]:
+    cells, bins = table.cells, table.cells.stored
+    header = {
+        "score_type": table.model.score_type,
+        "pos_label": convert(pos_label),
+        "column_label": convert(table.model.positive),
+        "group_names": convert(table.group_names),
+        "control_names": convert(table.control_names),
+        "weighted": cells.weighted,
+        "weight_exponent": cells.weight_exponent,
+        "omitted": table.omitted,
+        "warnings": sorted(table.warnings),
+        "cells": [
+            {
+                "label": None if key.label is NO_LABEL else convert(key.label),
+                "label_missing": key.label is NO_LABEL,
+                "group": convert(key.group),
+                "control": convert(key.control),
+                "rows": rows,
+                "clipped": clipped,
+                "bins": len(own),
+            }
+            for key, rows, clipped, own in zip(
+                table.places, cells.rows, cells.clipped, bins, strict=True
+            )
+        ],
+    }
+    return header, np.concatenate([np.empty(0), *(own.ravel() for own in bins)])
+
+
+def _put_together(
+    version: int, header: Header, numbers: Bins, convert: Convert
+) -> tuple[Hashable, CellTable]:
+    if version == 1:
+        header = _from_version_1(header)
+    table = empty_table(header["score_type"])
+    table.model.positive = convert(header["column_label"])
+    table.group_names = expect(convert(header["group_names"]), tuple)
+    table.control_names = expect(convert(header["control_names"]), tuple)
+    table.omitted = count(header["omitted"])
+    table.warnings = frozenset(expect(text, str) for text in expect(header["warnings"], list))
+    weighted, exponent = expect(header["weighted"], bool), expect(header["weight_exponent"], int)
+    if abs(exponent) > 1024:
+        raise ValueError("its weight_exponent is out of range")
+    left = numbers.reshape(-1, stored_bins.width(version, weighted))
+    cells, stored = expect(header["cells"], list), []
+    for cell in cells:
+        label = NO_LABEL if expect(cell["label_missing"], bool) else convert(cell["label"])
+        key = Key(label, convert(cell["group"]), convert(cell["control"]))
+        size, rows = count(cell["bins"]), count(cell["rows"])
+        fits = _fits(key.group, table.group_names) and _fits(key.control, table.control_names)
+        if key in table.places or key.group is None or not fits:
+            raise ValueError("its list of cells is inconsistent")
+        if not 0 < size <= min(rows, len(left)):
+            raise ValueError("its list of cells does not match its bins")
+        stored.append(stored_bins.checked(version, left[:size], rows, weighted))
+        table.places[key], left = len(table.places), left[size:]
+    if len(left) or (None in table.labels() and len(table.labels()) > 1):
+        raise ValueError("its list of cells does not match its bins")
+    table.check_limits()
+    table.cells = _core.CellTable(
+        stored=stored,
+        rows=[cell["rows"] for cell in cells],
+        clipped=[count(cell["clipped"]) for cell in cells],
+        storage=_core.Storage.FINE_BINS,
+        raw=table.model.kind == _core.ValueKind.RAW,
+        weighted=weighted,
+        weight_exponent=exponent,
     )
+    return convert(header["pos_label"]), table
+
+
+def _fits(value: Hashable, names: tuple[Hashable, ...]) -> bool:
+    if len(names) > 1:
+        return isinstance(value, tuple) and len(value) == len(names)
+    return (value is None) == (not names)
+
+
+def _from_version_1(header: Header) -> Header:
+    """It had no controls, and one count of clipped scores, which the first cell now carries."""
+    added = {"label_missing": False, "control": None, "clipped": 0}
+    cells = [expect(cell, dict) | added for cell in expect(header["cells"], list)]
+    for cell in cells[:1]:
+        cell["clipped"] = header["clipped"]
+    return header | {"column_label": None, "control_names": (), "warnings": [], "cells": cells}
+
+
+def pickled(pos_label: Hashable, table: CellTable) -> dict[str, Any]:
+    header, numbers = _take_apart(pos_label, table, lambda value: value)
+    return {"version": FORMAT_VERSION, "header": header, "numbers": numbers}
+
+
+def unpickled(state: dict[str, Any]) -> tuple[Hashable, CellTable]:
+    if old := state.get("_census"):  # as release 0.1.0 pickled it
+        cells = [
+            {"label": label, "group": group, "rows": cell.rows, "bins": len(cell.contents)}
+            for (label, group), cell in old.cells.items()
+        ]
+        header = vars(old) | {name: state[f"_{name}"] for name in ("score_type", "pos_label")}
+        numbers = np.concatenate([[], *(cell.contents.ravel() for cell in old.cells.values())])
+        state = {"version": 1, "header": header | {"cells": cells}, "numbers": numbers}
+    _check_version("this pickled summary", state["version"])
+    return _put_together(state["version"], state["header"], state["numbers"], lambda value: value)
+
+
+def _check_version(name: str, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "release reads; upgrade wfair"
+        )
 
 
 def write(path: str | os.PathLike[str], pos_label: Hashable, table: CellTable) -> None:
-    bins = table.cells.stored_bins()
-    header = {
-        "score_type": table.model.score_type,
-        "pos_label": encode(pos_label, exact=True),
-        "group_names": encode(table.group_names, exact=True),
-        "weighted": table.cells.weighted,
-        "weight_exponent": table.cells.weight_exponent,
-        "omitted": table.omitted,
-        "clipped": table.clipped,
-        "cells": [
-            {
-                "label": encode(key.label, exact=True),
-                "group": encode(key.group, exact=True),
-                "rows": rows,
-                "bins": len(own),
-            }
-            for (key, rows), own in zip(table.counts().items(), bins, strict=True)
-        ],
-    }
+    header, numbers = _take_apart(pos_label, table, lambda value: encode(value, exact=True))
     text = json.dumps(header, allow_nan=False).encode()
     with atomic_write(path) as stream:
-        stream.write(seal(text, b"".join(own.astype("<f8").tobytes() for own in bins)))
+        stream.write(seal(text, numbers.astype("<f8").tobytes()))
 
 
-def seal(text: bytes, table: bytes) -> bytes:
+def seal(text: bytes, table: bytes, version: int = FORMAT_VERSION) -> bytes:
     checksum = zlib.crc32(table, zlib.crc32(text))
-    return MAGIC + _PREAMBLE.pack(FORMAT_VERSION, checksum, len(text), len(table)) + text + table
+    return MAGIC + _PREAMBLE.pack(version, checksum, len(text), len(table)) + text + table
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Hashable, CellTable]:
@@ -77,11 +169,7 @@ def read(path: str | os.PathLike[str]) -> tuple[Hashable, CellTable]:
         if len(start) < len(MAGIC) + _PREAMBLE.size:
             raise ValueError(f"{name} is truncated: it is too short to be a wfair summary")
         version, checksum, text_size, table_size = _PREAMBLE.unpack(start[len(MAGIC) :])
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"{name} has format version {version}, newer than the {FORMAT_VERSION} that this "
-                "release reads; upgrade wfair"
-            )
+        _check_version(name, version)
         body = stream.read()
     if len(body) < text_size + table_size:
         raise ValueError(
@@ -89,73 +177,9 @@ def read(path: str | os.PathLike[str]) -> tuple[Hashable, CellTable]:
             "are missing"
         )
     try:
-        if version != 1 or len(body) != text_size + table_size or zlib.crc32(body) != checksum:
+        if version == 0 or len(body) != text_size + table_size or zlib.crc32(body) != checksum:
             raise ValueError("its contents do not match its checksum")
-        table = np.frombuffer(body, "<f8", offset=text_size).astype(np.float64)
-        return _read_version_1(parse_object(body[:text_size]), table.reshape(-1, BIN_WIDTH))
+        numbers = np.frombuffer(body, "<f8", offset=text_size).astype(np.float64)
+        return _put_together(version, parse_object(body[:text_size]), numbers, decode)
     except MALFORMED as error:
         raise ValueError(f"{name} is a damaged wfair summary: {explain(error)}") from None
-
-
-def _read_version_1(header: dict[str, Any], stored: Bins) -> tuple[Hashable, CellTable]:
-    table = empty_table(header["score_type"])
-    table.group_names = tuple(map(decode, expect(header["group_names"], list)))
-    table.omitted, table.clipped = count(header["omitted"]), count(header["clipped"])
-    weighted, exponent = expect(header["weighted"], bool), expect(header["weight_exponent"], int)
-    if abs(exponent) > 1024:
-        raise ValueError("its weight_exponent is out of range")
-    width, start = len(table.group_names), 0
-    for cell in expect(header["cells"], list):
-        key = Key(decode(cell["label"]), decode(cell["group"]))
-        bins, rows = stored[start : start + count(cell["bins"])], count(cell["rows"])
-        start += cell["bins"]
-        fits = width == 1 or (isinstance(key.group, tuple) and len(key.group) == width > 1)
-        if key in table.places or not fits or not 0 < len(bins) <= rows:
-            raise ValueError("its list of cells is inconsistent")
-        _check_bins(bins)
-        _check_weights(bins, rows, weighted)
-        own = _core.CellTable(bins=[bins], rows=[rows], weighted=weighted, weight_exponent=exponent)
-        table.add(own, [key])
-    if start != len(stored) or (None in table.labels() and len(table.labels()) > 1):
-        raise ValueError("its list of cells does not match its bins")
-    table.check_limits()
-    return decode(header["pos_label"]), table
-
-
-def from_first_pickle(score_type: str, old: Any) -> CellTable:
-    """The table of a summary that release 0.1.0 pickled."""
-    table = empty_table(score_type)
-    table.group_names, table.omitted, table.clipped = old.group_names, old.omitted, old.clipped
-    cells = _core.CellTable(
-        bins=[cell.contents for cell in old.cells.values()],
-        rows=[cell.rows for cell in old.cells.values()],
-        weighted=old.weighted,
-        weight_exponent=old.weight_exponent,
-    )
-    table.add(cells, [Key(*key) for key in old.cells])
-    return table
-
-
-def _check_bins(bins: Bins) -> None:
-    """Refuse what no pass could have made, since the solver relies on it."""
-    if (
-        not (abs(bins) <= 1e250).all()
-        or abs(bins[:, LOW : ANCHOR + 1]).max() > 2 * _core.FARTHEST_LOGIT
-    ):
-        raise ValueError("a bin holds a number that is out of range")
-    low, high, anchor = bins[:, LOW], bins[:, HIGH], bins[:, ANCHOR]
-    sound = (low <= anchor) & (anchor <= high) & (bins[:, WEIGHT] >= 1e-250)
-    reach = 2 * (high - low) + 1e-150
-    for weight, mean, variance, *_ in bins[:, WEIGHT:].T.reshape(2, 5, -1):
-        sound &= (weight >= 0) & (weight < 1e60) & (abs(mean) <= reach)
-        sound &= (variance >= 0) & (variance <= reach**2)
-    if not (sound.all() and (np.diff(bins[:, ID]) > 0).all() and (low[1:] > high[:-1]).all()):
-        raise ValueError("its bins are inconsistent")
-
-
-def _check_weights(bins: Bins, rows: int, weighted: bool) -> None:
-    weight, squared = float(bins[:, WEIGHT].sum()), float(bins[:, SQUARED_WEIGHT].sum())
-    # The effective number of rows lies between 1 and the number of rows, unless it underflows.
-    possible = weight < 1e-120 or 0.99 * squared <= weight**2 <= 1.01 * rows * squared
-    if not (possible if weighted else math.isclose(weight, rows)):
-        raise ValueError("its weights do not match its counts")

@@ -1,11 +1,12 @@
 """The core's passes over one batch of rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from wfair import _core
 from wfair._base.options import Options
-from wfair._engine.table import CellTable
+from wfair._core import Storage
+from wfair._engine.table import NO_LABEL, CellTable, is_small
 from wfair._inputs.faults import RowError, infinite_values, missing_values
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key, Rows
@@ -14,51 +15,82 @@ Windows = Mapping[Key, tuple[float, float]]
 # Reads the rows again. Cell k of the answer holds those in window k, in finer bins.
 Zoom = Callable[[list[_core.Window]], _core.CellTable]
 
-# From this many rows on, solving on bins is quicker than solving on the rows.
-BINNED_FROM = 30_000
 
-
-def _source(rows: Rows, weight_exponent: int = 0) -> _core.Source:
-    return _core.Source(
+def _source(rows: Rows, models: Iterable[Model], weight_exponent: int = 0) -> _core.Source:
+    source = _core.Source(
         size=rows.size,
-        kind=rows.model.kind,
-        values=rows.model.values,
-        coef=rows.model.coef,
-        intercept=rows.model.intercept,
         label=None if rows.label is None else rows.label.codes,
         groups=[keys.codes for keys in rows.groups + rows.controls],
         weight=rows.weight,
         weight_exponent=weight_exponent,
     )
+    for m in models:
+        source.add_model(kind=m.kind, values=m.values, coef=m.coef, intercept=m.intercept)
+    return source
 
 
 def _empty_table(rows: Rows) -> CellTable:
-    groups, controls = (
-        tuple(keys.name for keys in columns) for columns in (rows.groups, rows.controls)
-    )
+    groups, controls = (tuple(keys.name for keys in own) for own in (rows.groups, rows.controls))
     return CellTable(rows.model.without_rows(), groups, controls)
 
 
-def scan(options: Options, whole: bool, rows: Rows, threads: int) -> CellTable:
-    """Check every row, and sort it into its cell. Only a ``whole`` input may be kept as rows."""
-    binned = not whole or (options.solver == "auto" and rows.size >= BINNED_FROM)
-    found = _source(rows).scan(binned=binned, threads=threads)
+def _storage(options: Options, rows: Rows) -> Storage:
+    return Storage.ROWS if options.solver != "auto" or is_small(rows.size) else Storage.COARSE_BINS
+
+
+def scan(options: Options, rows: Rows, threads: int, *, for_summary: bool = False) -> CellTable:
+    """Check every row, and sort it into its cell.
+
+    A summary cannot read its rows again, and does not know its criterion yet. So its bins are
+    fine, and it keeps the rows that lack only a label, under `NO_LABEL`.
+    """
+    storage = Storage.FINE_BINS if for_summary else _storage(options, rows)
+    (found,) = _core.scan(_source(rows, [rows.model]), storage=storage, threads=threads)
+    return _table(found, rows, options, for_summary)
+
+
+def scan_each(
+    options: Options, scored: Iterable[Rows], threads: int
+) -> Iterator[tuple[Rows, CellTable]]:
+    """`scan` for the same rows under many models. Neighbours that share X share one pass."""
+
+    def together(run: Sequence[Rows]) -> Iterator[tuple[Rows, CellTable]]:
+        source = _source(run[0], [rows.model for rows in run])
+        scans = _core.scan(source, storage=_storage(options, run[0]), threads=threads)
+        for rows, found in zip(run, scans, strict=True):
+            yield rows, _table(found, rows, options)
+
+    run: list[Rows] = []
+    for rows in scored:
+        binned = _storage(options, rows) != Storage.ROWS
+        if run and not (binned and rows.model.shares_values(run[0].model)):
+            yield from together(run)
+            run = []
+        run.append(rows)
+    yield from together(run)
+
+
+def _table(found: _core.Scan, rows: Rows, options: Options, for_summary: bool = False) -> CellTable:
     table = _empty_table(rows)
     table.omitted, table.warnings = found.omitted, rows.warnings.union(rows.model.warnings)
     rows.first_rows = {}
     keys: list[Key | None] = []
     absent: dict[str, tuple[int, int]] = {}
     cells = found.table
-    for first, count, clipped in zip(found.first_rows, cells.rows, cells.clipped, strict=True):
+    for first, count in zip(found.first_rows, cells.rows, strict=True):
         key, missing = rows.key(first)
-        keys.append(None if missing else key)
+        if not (count or found.crowded):  # only another model has a score for its rows
+            keys.append(None)
+            continue
         for argument in missing:
             before, earliest = absent.get(argument, (0, first))
             absent[argument] = before + count, min(earliest, first)
+        if for_summary and missing == ["y_true"]:
+            key, missing = key._replace(label=NO_LABEL), []
+        keys.append(None if missing else key)
         if missing:
             table.omitted += count
         else:
-            table.clipped += clipped
             rows.first_rows[first] = key
     table.take(cells, keys)
     table.check_limits(found.crowded)
@@ -74,10 +106,17 @@ def scan(options: Options, whole: bool, rows: Rows, threads: int) -> CellTable:
 def _fault(found: _core.Scan, model: Model, omit: bool) -> RowError | None:
     argument, fault = model.argument, _core.Fault
     if (rows := found.rows_with(fault.INVALID_VALUE)).count:
-        if model.kind != _core.ValueKind.PROBABILITY:
+        if model.kind == _core.ValueKind.RAW:
+            cause, mend = "infinite values, or values beyond ±1e60,", "rescale or drop those rows"
+        elif model.kind == _core.ValueKind.PROBABILITY:
+            cause = "values outside [0, 1]"
+            mend = (
+                "for marks, points, deciles or prices, say score_type='raw'; only if these are "
+                "log-odds, say score_type='logit'"
+            )
+        else:
             return infinite_values(argument, rows.count, rows.first)
-        mend = "pass probabilities, or say score_type='logit' if these are logits"
-        return RowError(argument, "values outside [0, 1]", rows.count, rows.first, mend)
+        return RowError(argument, cause, rows.count, rows.first, mend)
     if (rows := found.rows_with(fault.OVERFLOW)).count:
         cause, mend = "values whose logit overflows", "rescale the features"
         return RowError(argument, cause, rows.count, rows.first, mend)
@@ -92,13 +131,20 @@ def _fault(found: _core.Scan, model: Model, omit: bool) -> RowError | None:
 
 def zoom(windows: Windows, weight_exponent: int, rows: Rows, threads: int) -> CellTable:
     """The rows within each cell's window of logits, in finer bins."""
-    source = _source(rows, weight_exponent)
+    source = _source(rows, [rows.model], weight_exponent)
     if rows.first_rows is None:
-        rows.first_rows = {row: rows.key(row)[0] for row in source.find_cells(threads=threads)}
+        first_rows = _core.find_cells(source, threads=threads)
+        rows.first_rows = {row: rows.key(row)[0] for row in first_rows}
     wanted = {row: key for row, key in rows.first_rows.items() if key in windows}
-    bounds = [_core.Window(k, *windows[key]) for k, key in enumerate(wanted.values())]
+    cells = _core.zoom(
+        source,
+        first_rows=[*wanted],
+        windows=[_core.Window(k, *windows[key]) for k, key in enumerate(wanted.values())],
+        all_windows=len(windows),
+        threads=threads,
+    )
     table = _empty_table(rows)
-    table.add(source.zoom(first_rows=[*wanted], windows=bounds, threads=threads), wanted.values())
+    table.take(cells, [*wanted.values()])
     return table
 
 
@@ -108,7 +154,8 @@ def move(
     """The arrays of a `Projection` of scanned rows, whose cells are numbered as in ``plans``."""
     assert rows.first_rows is not None
     places = {key: place for place, key in enumerate(plans)}
-    atoms = _source(rows, table.cells.weight_exponent).project(
+    atoms = _core.project(
+        _source(rows, [rows.model], table.cells.weight_exponent),
         first_rows=[*rows.first_rows],
         plans=[plans.get(key) or _core.Plan() for key in rows.first_rows.values()],
         tags=[places.get(key, -1) for key in rows.first_rows.values()],

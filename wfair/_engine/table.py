@@ -1,13 +1,30 @@
-"""What a pass over some rows leaves behind. Tables of bins add up."""
+"""What a pass over some rows leaves behind. Tables add up."""
 
+import enum
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from wfair import _core
+from wfair._base.text import quoted
 from wfair._inputs.keys import MOST_GROUPS, MOST_LEVELS, refuse_many, refuse_many_labels
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key
+
+# From this many rows on, solving on bins is quicker than solving on the rows.
+BINNED_FROM = 30_000
+
+
+class _Label(enum.Enum):
+    MISSING = enum.auto()
+
+
+# In a summary, the label of rows that have none: only demographic parity can use them.
+NO_LABEL = _Label.MISSING
+
+
+def is_small(rows: int) -> bool:
+    return rows < BINNED_FROM
 
 
 @dataclass
@@ -18,7 +35,6 @@ class CellTable:
     group_names: tuple[Hashable, ...] = ()  # one for each sensitive column; None if unnamed
     control_names: tuple[Hashable, ...] = ()
     omitted: int = 0
-    clipped: int = 0
     warnings: frozenset[str] = frozenset()
     places: dict[Key, int] = field(default_factory=dict)
     cells: _core.CellTable = field(default_factory=_core.CellTable)
@@ -27,14 +43,22 @@ class CellTable:
     def size(self) -> int:
         return sum(self.cells.rows)
 
+    @property
+    def clipped(self) -> int:
+        return sum(self.cells.clipped)
+
     def counts(self) -> dict[Key, int]:
         return dict(zip(self.places, self.cells.rows, strict=True))
+
+    @property
+    def unlabelled(self) -> int:
+        return sum(rows for key, rows in self.counts().items() if key.label is NO_LABEL)
 
     def total_weight(self) -> float:
         return self.cells.total_weight() if self.cells.weighted else float(self.size)
 
     def labels(self) -> list[Hashable]:
-        return ordered({key.label for key in self.places})
+        return ordered({key.label for key in self.places} - {NO_LABEL})
 
     def groups(self) -> list[Hashable]:
         return ordered({key.group for key in self.places})
@@ -57,7 +81,7 @@ class CellTable:
             self.add(cells, keys)
 
     def check_limits(self, crowded: bool = False) -> None:
-        if len({key.label for key in self.places}) > 2:
+        if len({key.label for key in self.places} - {NO_LABEL}) > 2:
             refuse_many_labels(self.labels())
         if len(self.places) > MOST_GROUPS and len(self.groups()) > MOST_GROUPS:
             refuse_many("sensitive_features")
@@ -77,17 +101,27 @@ class CellTable:
                 "y_true was given for some batches but not others; give it for all or none"
             )
         merged = CellTable(
-            (filled or [self])[0].model,
+            _same_model([table.model for table in filled or [self]]),
             _same_columns("sensitive_features", [table.group_names for table in filled]),
             _same_columns("control_features", [table.control_names for table in filled]),
             self.omitted + other.omitted,
-            self.clipped + other.clipped,
             self.warnings | other.warnings,
         )
+        merged.warnings = merged.warnings.union(_renamed_columns(filled))
         for table in filled:
             merged.add(table.cells, table.places)
+        if not is_small(merged.size + merged.omitted):
+            merged.cells.bin()
         merged.check_limits()
         return merged
+
+    def with_labels(self) -> "CellTable":
+        """Without the rows that lack one, which then count as omitted."""
+        if not (lacking := self.unlabelled):
+            return self
+        table = replace(self, omitted=self.omitted + lacking, places={}, cells=_core.CellTable())
+        table.add(self.cells, [None if key.label is NO_LABEL else key for key in self.places])
+        return table
 
     def without_labels(self) -> "CellTable":
         table = replace(self, places={}, cells=_core.CellTable())
@@ -101,13 +135,20 @@ class CellTable:
         return cells
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = {
-            name: getattr(self.cells, name) for name in ("rows", "weighted", "weight_exponent")
-        }
-        return {**vars(self), "cells": {"bins": self.cells.stored_bins(), **fields}}
+        names = "stored", "rows", "clipped", "storage", "raw", "weighted", "weight_exponent"
+        return {**vars(self), "cells": {name: getattr(self.cells, name) for name in names}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, cells=_core.CellTable(**state["cells"]))
+
+
+def _same_model(models: list[Model]) -> Model:
+    """A model that is logistic on some batches only is not logistic."""
+    if len({model.direction for model in models} - {()}) > 1:
+        raise ValueError("the model has other coefficients in some batches than in others")
+    if len({model.positive for model in models} - {None}) > 1:
+        raise ValueError("the batches hold the scores of different labels; say pos_label")
+    return min(models, key=lambda model: (bool(model.direction), model.positive is None))
 
 
 def _same_columns(argument: str, names: list[tuple[Hashable, ...]]) -> tuple[Hashable, ...]:
@@ -123,6 +164,16 @@ def _same_columns(argument: str, names: list[tuple[Hashable, ...]]) -> tuple[Has
             "the same columns in the same order"
         )
     return tuple(b if a is None else a for a, b in zip(before, here, strict=True))
+
+
+def _renamed_columns(tables: list[CellTable]) -> list[str]:
+    names = zip(*(table.group_names + table.control_names for table in tables), strict=True)
+    return [
+        f"rows grouped by the column {quoted(pair[0])} were merged with rows grouped by "
+        f"{quoted(pair[1])}; if both are the same thing, give them one name"
+        for pair in names
+        if len(set(pair) - {None}) == 2
+    ]
 
 
 def ordered(values: Iterable[Any]) -> list[Hashable]:

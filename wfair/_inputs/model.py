@@ -1,6 +1,6 @@
 """How a batch's scores or features become logits, and what moving a logit costs."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wfair import _core
 from wfair._inputs.containers import Array
+from wfair._inputs.keys import Keys
 
 
 @dataclass
@@ -23,6 +24,9 @@ class Model:
     score_type: str | None = None  # None unless the caller gave the scores
     classes: tuple[Hashable, ...] = ()  # the two labels that the model knows, if it names them
     warnings: list[str] = field(default_factory=list)
+    # Given the batch's labels, raises if the scores may be the other label's, or returns warnings.
+    check_labels: Callable[[Keys | None], list[str]] | None = None
+    positive: Hashable = None  # the label whose column was taken, of two, for want of a pos_label
 
     # The geometry, where distance is measured between features.
     features: Any = None  # the Features that move
@@ -33,4 +37,7 @@ class Model:
     frozen: tuple[Hashable, ...] = ()
 
     def without_rows(self) -> "Model":
-        return replace(self, values=[], features=None)
+        return replace(self, values=[], features=None, check_labels=None)
+
+    def shares_values(self, other: "Model") -> bool:
+        return set(map(id, self.values)) == set(map(id, other.values))

@@ -1,5 +1,6 @@
 """One batch of checked columns. Input in memory is one batch."""
 
+import copy
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from wfair._inputs.containers import Array
 from wfair._inputs.faults import RowError
 from wfair._inputs.keys import Keys, group_keys, label_keys
 from wfair._inputs.model import Model
+
+ReadModel = Callable[[Any, Options], Model]
 
 
 class Key(NamedTuple):
@@ -30,7 +33,7 @@ class Rows:
     def __init__(
         self,
         options: Options,
-        read_model: Callable[[Any, Options], Model],
+        read_model: ReadModel,
         values: Any,
         *,
         y_true: Any,
@@ -43,12 +46,9 @@ class Rows:
         if options.uses_labels and y_true is None:
             raise ValueError("y_true is needed for every criterion but 'demographic_parity'")
         self.explain, self.warnings = explain, frozenset(warnings)
-        try:
-            self.model = read_model(values, options)
-        except RowError as error:
-            raise explain(error) from None
-        argument, self.size = self.model.argument, len(self.model.values[0])
-        argument = "y_score" if argument == "y_score" else "X"
+        self.model = self._read(read_model, values, options)
+        self.size = len(self.model.values[0])
+        argument = self.model.argument if self.model.argument in ("y_score", "y_pred") else "X"
         containers.check_indexes(
             {
                 "y_true": y_true,
@@ -58,7 +58,7 @@ class Rows:
                 "sample_weight": sample_weight,
             }
         )
-        label = None if y_true is None else label_keys(y_true)
+        label = self._given_label = None if y_true is None else label_keys(y_true)
         self.label = label if options.uses_labels else None
         self.groups = group_keys(sensitive_features, self.size)
         self.controls: list[Keys] = []
@@ -81,6 +81,24 @@ class Rows:
                 )
         # The key at each cell's first row, once a pass has found them. A key may have several.
         self.first_rows: dict[int, Key] | None = None
+        self._check_labels()
+
+    def under(self, read_model: ReadModel, options: Options) -> "Rows":
+        """The same rows, with their features scored by another model."""
+        rows = copy.copy(self)
+        rows.model, rows.first_rows = self._read(read_model, self.model.features, options), None
+        rows._check_labels()
+        return rows
+
+    def _read(self, read_model: ReadModel, values: Any, options: Options) -> Model:
+        try:
+            return read_model(values, options)
+        except RowError as error:
+            raise self.explain(error) from None
+
+    def _check_labels(self) -> None:
+        if self.model.check_labels:
+            self.warnings = self.warnings.union(self.model.check_labels(self._given_label))
 
     def key(self, row: int) -> tuple[Key, list[str]]:
         """A row's cell, and the arguments that are missing in it."""

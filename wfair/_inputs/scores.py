@@ -11,7 +11,7 @@ from wfair._inputs.containers import Array
 from wfair._inputs.model import Model
 from wfair._inputs.outcome import Outcome, are_positions, pairs_in
 
-KINDS = {"probability": ValueKind.PROBABILITY, "logit": ValueKind.LOGIT}
+KINDS = {"probability": ValueKind.PROBABILITY, "logit": ValueKind.LOGIT, "raw": ValueKind.RAW}
 
 
 def read_scores(score_type: str, y_score: Any, options: Options) -> Model:

@@ -1,0 +1,21 @@
+// A bin's Gauss rule: at most four weighted atoms that share its moments up to the seventh, and so
+// stand in for its rows in the sum of any smooth function. A bin of no more distinct logits gets
+// them back.
+#pragma once
+
+#include "cells/bins.hpp"
+
+namespace wfair {
+
+constexpr std::size_t kMostAtoms = kPowers / 2;
+
+// The atoms lie within the bin's bounds, so a jump that misses the rows misses them too.
+struct Rule {
+  std::size_t size;
+  double offset[kMostAtoms];  // from the anchor
+  double share[kMostAtoms];   // they add up to 1
+};
+
+Rule gauss_rule(const Bin& bin, const Shape& shape);
+
+}  // namespace wfair

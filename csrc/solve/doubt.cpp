@@ -1,0 +1,129 @@
+#include "solve/doubt.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "cells/table.hpp"
+
+namespace wfair {
+namespace {
+
+// Four atoms miss the mean of a function f by f⁽⁸⁾ / 8! times the mean square of a quartic that
+// vanishes on them. This is about that mean square.
+double remainder(const Bin& bin, const Shape& shape) {
+  const double half = 0.5 * (bin.high - bin.low);
+  return std::isnan(shape.moment(6)) ? HUGE_VAL : 0.05 * shape.moment(6) * half * half;
+}
+
+// The greatest σ′ in a bin, or up to four times that.
+double steepest(const Bin& bin) {
+  return std::min(0.25, std::exp(-std::max({bin.low, -bin.high, 0.0})));
+}
+
+// The error in a bin's mean score.
+double score_error(const Bin& bin, double slope) {
+  return slope * std::min(1.0, std::min(1 + 252 * slope, 6.0) * remainder(bin, bin.plain) / 40320);
+}
+
+// The error in its mean of σ′², and in that of the squared score, which also loses digits when the
+// anchor lies far from the other rows.
+double square_error(const Bin& bin, const Shape& shape, double slope, bool raw) {
+  const double smooth = raw ? 0 : std::min(1.0, 256 * remainder(bin, shape) / 40320);
+  return slope * slope * (smooth + 2e-12 * shape.mean * shape.mean);
+}
+
+bool has_corner(const Bin& bin, const Plan& plan) {
+  const double jump = plan.branch.sign * plan.jump.logit;
+  return plan.jump.logit > 0 && bin.low <= jump && jump <= bin.high && bin.low < bin.high;
+}
+
+// The error in a bin's mean cost, beyond the terms in c and c². A row's cost has a corner at the
+// jump. Elsewhere its eighth derivative grows as the power −20/3 of the distance to a fold: a
+// complex logit that nears the real axis as c nears the convex limit, or one at −log c ± iπ.
+double cost_error(const Bin& bin, const Plan& plan) {
+  const double c = std::abs(plan.multiplier()), sign = plan.branch.sign, jump = plan.jump.logit;
+  if (c < 3 || bin.low == bin.high) return 0;
+  const double low = std::min(sign * bin.low, sign * bin.high), half = 0.5 * (bin.high - bin.low);
+  const double high = low + 2 * half;
+  const auto near = [&](double fold, double height) {
+    const double distance = std::max({low - fold, fold - high, 0.0});
+    const double reach = std::max(std::sqrt(distance * distance + height * height), half / 2);
+    const double ratio = half / reach, size = 0.02 * reach * std::cbrt(reach);
+    // Bins that know only four moments have three atoms.
+    if (std::isnan(bin.plain.moment(6)))
+      return size * bin.plain.moment(4) / std::pow(reach, 4) * ratio;
+    return size * 0.05 * (bin.plain.moment(6) / std::pow(reach, 6)) * ratio * ratio;
+  };
+  const double softness = std::abs(c / kConvexLimit - 1);
+  double error = c > 10 * kConvexLimit ? near(std::log(c), 0) * (low > jump)
+                                       : near(jump > 0 ? jump : kInflection + c / 12,
+                                              std::min(0.9 * softness * std::sqrt(softness), 2.0));
+  if (low < jump) error += near(-std::log(c), 3);
+  // Rows that stay in a tail have little cost to get wrong.
+  if (high < 0 || (jump > 0 && low > jump)) error = std::fmin(error, c * steepest(bin));
+  if (has_corner(bin, plan)) {
+    error += 0.5 * (plan.jump.right - plan.jump.left) * std::sqrt(bin.plain.moment(2));
+  }
+  return error;
+}
+
+// The bins around `worst` that have a notable error, as far as finer bins would still be finer.
+Run around(const std::vector<Bin>& bins, const std::vector<double>& errors, std::size_t worst,
+           double reach) {
+  const Bin& centre = bins[worst];
+  const double width = centre.high - centre.low;
+  Run run{worst, worst};
+  for (std::size_t k = 0; k < bins.size(); ++k) {
+    const double distance = std::max(centre.low - bins[k].low, bins[k].high - centre.high);
+    // A jump shifts a little once the bins are finer, so close neighbours come along.
+    const bool neighbour = (k + 1 == worst || k == worst + 1) && distance <= 1.5 * width;
+    if (neighbour || (errors[k] >= 1e-4 * errors[worst] && distance <= reach * width)) {
+      run = {std::min(run.first, k), std::max(run.last, k)};
+    }
+  }
+  return run;
+}
+
+}  // namespace
+
+std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& solution,
+                                 std::size_t g, bool exact_plan, bool can_read_again) {
+  const CellSolution& cell = solution.cells[g];
+  const Moments& m = cell.moments;
+  const double c = std::abs(cell.plan.multiplier()), sd = std::sqrt(m.second);
+  const auto count = static_cast<double>(solution.cells.size());
+  // Each allowance is for a mean over the cell. Rounding leaves the last term in any case.
+  double cost_allowed = 2e-9 * solution.cost * (1 + 1 / (count * cell.share)) + 1e-16 * c * sd;
+  if (exact_plan) cost_allowed = std::min(cost_allowed, 2e-10);
+  const double mean_allowed = 1e-11 * sd, square_allowed = 4e-9 * std::min(m.slope, m.variance);
+
+  std::vector<double> errors(bins.size());
+  double total = 0;
+  std::optional<std::size_t> corner;
+  for (std::size_t k = 0; k < bins.size(); ++k) {
+    const Bin& bin = bins[k];
+    if (bin.low == bin.high) continue;
+    if (has_corner(bin, cell.plan)) corner = k;
+    const double share = bin.plain.weight / m.weight, tiny = 1e-300;
+    double error = share * cost_error(bin, cell.plan) / (cost_allowed + tiny);
+    if (can_read_again) {
+      const double slope = solution.raw ? 1 : steepest(bin);
+      const double score = solution.raw ? 0 : share * score_error(bin, slope);
+      const double square = std::fmax(share * square_error(bin, bin.plain, slope, solution.raw),
+                                      bin.squared.weight / m.squared_weight *
+                                          square_error(bin, bin.squared, slope, solution.raw));
+      const double allowed = solution.raw ? 4e-9 * m.variance : square_allowed;
+      error += c * score / (cost_allowed + tiny) + score / (mean_allowed + 1e-150) +
+               square / (allowed + tiny);
+    }
+    total += errors[k] = std::fmin(error, 1e300);
+  }
+  // A corner moves the wrong rows however light its bin is.
+  if (total <= 1 && !(corner && (exact_plan || !can_read_again))) return std::nullopt;
+  const auto worst =
+      static_cast<std::size_t>(std::max_element(errors.begin(), errors.end()) - errors.begin());
+  const double reach = static_cast<double>(window_bins(2 * solution.cells.size())) / 8;
+  return total <= 1 ? around(bins, errors, *corner, 0) : around(bins, errors, worst, reach);
+}
+
+}  // namespace wfair

@@ -1,0 +1,21 @@
+// Whether a cell's bins sufficed: estimates of what their atoms get wrong about their rows.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "solve/stratum.hpp"
+
+namespace wfair {
+
+// The bins from `first` to `last`, both included.
+struct Run {
+  std::size_t first, last;
+};
+
+// The bins of cell g that most need to be finer, if any do. Unless the rows can be read again, the
+// only doubt is about the jump.
+std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& solution,
+                                 std::size_t g, bool exact_plan, bool can_read_again);
+
+}  // namespace wfair
