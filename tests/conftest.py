@@ -1,9 +1,11 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 
 from wfair import _core
+from wfair._cli import main
 from wfair._engine import table
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -34,3 +36,20 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the COMPAS and Adult files are not here; set WFAIR_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def wfair_command(tmp_path, monkeypatch, capsys):
+    """Runs a command line in an empty folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        try:
+            status = main(shlex.split(command))
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        assert "\x1b" not in out + err
+        return status, out, err
+
+    return run

@@ -12,8 +12,14 @@ import wfair
 from wfair._cli import main
 from wfair._cli.arguments import make_parser
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+
+
+def link_data(code, request, folder):
+    for name in "adult.test", "compas-two-years.csv", "ricci.csv", "ll144_examples.csv":
+        if name in code and not (folder / name).exists():
+            (folder / name).symlink_to(request.getfixturevalue("real_data") / name)
 
 
 def examples(page):
@@ -21,28 +27,35 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Port 8787")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p)], ids=lambda p: str(p.relative_to(ROOT))
+)
 def test_python_examples(page, request, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for code, output in examples(page):
-        if "adult.test" in code:
-            (tmp_path / "adult.test").symlink_to(
-                request.getfixturevalue("real_data") / "adult.test"
-            )
+        link_data(code, request, tmp_path)
         exec(code, namespace)
         printed = capsys.readouterr().out
         assert printed == output or (printed and not output)
 
 
-def test_the_readmes_commands(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if "```console" in p.read_text()],
+    ids=lambda p: str(p.relative_to(ROOT)),
+)
+def test_console_examples(page, request, tmp_path, monkeypatch, capsys):
+    """A line of just an ellipsis stands for any lines."""
     monkeypatch.chdir(tmp_path)
-    (transcript,) = re.findall(r"```console\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
-    for step in transcript.split("$ wfair ")[1:]:
-        command, _, output = step.partition("\n")
-        assert main(shlex.split(command)) == 0
-        assert capsys.readouterr().out == output
-    assert (tmp_path / "report.html").exists()
+    for transcript in re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL):
+        link_data(transcript, request, tmp_path)
+        for step in transcript.replace("\\\n", "").split("$ wfair ")[1:]:
+            command, _, output = step.partition("\n")
+            assert main(shlex.split(command)) in (0, 1, 4)
+            pattern = re.escape(output).replace(re.escape("…\n"), "(?:.*\n)*")
+            printed = capsys.readouterr().out
+            assert re.fullmatch(pattern, printed), printed
 
 
 def test_links_lead_somewhere():

@@ -200,6 +200,7 @@ def audit_model(
         partial(Rows, options, read),
         options.n_threads,
         data,
+        models=[model],
         X=X,
         y_true=y_true,
         sensitive_features=sensitive_features,
@@ -267,12 +268,13 @@ def audit_models(
             f"models must be a list of models, not a {type(models).__name__}; for one model, "
             "use audit_model"
         )
-    frozen = as_features(frozen)
+    models, frozen = list(models), as_features(frozen)
     reads = [partial(read_model, model, norm, frozen) for model in models]
     source = rows_or_batches(
         partial(Rows, options, no_model_yet),
         options.n_threads,
         data,
+        models=models,
         X=X,
         y_true=y_true,
         sensitive_features=sensitive_features,
@@ -388,6 +390,7 @@ def project_model(
         partial(Rows, options, read),
         _NO_DASK,
         data,
+        models=[model],
         X=X,
         y_true=y_true,
         sensitive_features=sensitive_features,

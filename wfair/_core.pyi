@@ -159,4 +159,10 @@ class Factors:
 def factorize(
     objects: NDArray[np.object_], *, is_missing: Callable[[Any], bool], most: int
 ) -> Factors: ...
+
+class TextCodes:
+    codes: NDArray[np.int16]
+    first_rows: list[int]
+
+def code_text(stream: object, *, most: int, threads: int) -> TextCodes | None: ...
 def count_regular_lines(text: bytes, *, separator: str, width: int) -> int: ...

@@ -137,10 +137,10 @@ class ScoreSummary:
         """
         if None not in (pos_label, self._pos_label) and pos_label != self._pos_label:
             raise ValueError(f"this summary holds the scores of pos_label={self._pos_label!r}")
-        if None not in (pos_label, taken := self._table.model.positive) and pos_label != taken:
+        if self._table.model.positive is not None and pos_label in (0, -1):
             raise ValueError(
-                f"this summary took, of two columns, the scores of the label {taken!r}; make it "
-                "with ScoreSummary(pos_label=...)"
+                "this summary took the second of two columns, label 1's; make it with "
+                "ScoreSummary(pos_label=...)"
             )
         options = Options(
             criterion=criterion,

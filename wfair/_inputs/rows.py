@@ -58,12 +58,17 @@ class Rows:
                 "sample_weight": sample_weight,
             }
         )
-        label = self._given_label = None if y_true is None else label_keys(y_true)
+        threads = options.n_threads
+        label = self._given_label = (
+            None if y_true is None else label_keys(y_true, n_threads=threads)
+        )
         self.label = label if options.uses_labels else None
-        self.groups = group_keys(sensitive_features, self.size)
+        self.groups = group_keys(sensitive_features, self.size, n_threads=threads)
         self.controls: list[Keys] = []
         if control_features is not None:
-            self.controls = group_keys(control_features, self.size, "control_features")
+            self.controls = group_keys(
+                control_features, self.size, "control_features", n_threads=threads
+            )
         self.weight: Array | None = None
         columns = [("sensitive_features", keys.codes) for keys in self.groups]
         columns += [("control_features", keys.codes) for keys in self.controls]
