@@ -1,7 +1,7 @@
 """What a pass over some rows leaves behind. Tables add up."""
 
 import enum
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -81,17 +81,7 @@ class CellTable:
             self.add(cells, keys)
 
     def check_limits(self, crowded: bool = False) -> None:
-        if len({key.label for key in self.places} - {NO_LABEL}) > 2:
-            refuse_many_labels(self.labels())
-        if len(self.places) > MOST_GROUPS and len(self.groups()) > MOST_GROUPS:
-            refuse_many("sensitive_features")
-        if len(self.places) > MOST_LEVELS and len(self.levels()) > MOST_LEVELS:
-            refuse_many("control_features")
-        if crowded or len(self.places) > _core.MOST_CELLS:
-            raise ValueError(
-                f"the labels, groups and control levels make more than {_core.MOST_CELLS:,} cells; "
-                "merge groups, or cut control_features into fewer bands"
-            )
+        check_limits(self.places, crowded)
 
     def merged(self, other: "CellTable") -> "CellTable":
         """The table of both sets of rows. Neither operand changes, also if this raises."""
@@ -102,8 +92,8 @@ class CellTable:
             )
         merged = CellTable(
             _same_model([table.model for table in filled or [self]]),
-            _same_columns("sensitive_features", [table.group_names for table in filled]),
-            _same_columns("control_features", [table.control_names for table in filled]),
+            same_columns("sensitive_features", [table.group_names for table in filled]),
+            same_columns("control_features", [table.control_names for table in filled]),
             self.omitted + other.omitted,
             self.warnings | other.warnings,
         )
@@ -142,6 +132,20 @@ class CellTable:
         vars(self).update(state, cells=_core.CellTable(**state["cells"]))
 
 
+def check_limits(keys: Collection[Key], crowded: bool = False) -> None:
+    if len({key.label for key in keys} - {NO_LABEL}) > 2:
+        refuse_many_labels(ordered({key.label for key in keys} - {NO_LABEL}))
+    if len(keys) > MOST_GROUPS and len({key.group for key in keys}) > MOST_GROUPS:
+        refuse_many("sensitive_features")
+    if len(keys) > MOST_LEVELS and len({key.control for key in keys}) > MOST_LEVELS:
+        refuse_many("control_features")
+    if crowded or len(keys) > _core.MOST_CELLS:
+        raise ValueError(
+            f"the labels, groups and control levels make more than {_core.MOST_CELLS:,} cells; "
+            "merge groups, or cut control_features into fewer bands"
+        )
+
+
 def _same_model(models: list[Model]) -> Model:
     """A model that is logistic on some batches only is not logistic."""
     if len({model.direction for model in models} - {()}) > 1:
@@ -151,7 +155,7 @@ def _same_model(models: list[Model]) -> Model:
     return min(models, key=lambda model: (bool(model.direction), model.positive is None))
 
 
-def _same_columns(argument: str, names: list[tuple[Hashable, ...]]) -> tuple[Hashable, ...]:
+def same_columns(argument: str, names: list[tuple[Hashable, ...]]) -> tuple[Hashable, ...]:
     """The columns' names, from up to two tables that must not disagree. None is no name."""
     if len(names) < 2:
         return names[0] if names else ()
