@@ -1,0 +1,155 @@
+// A cell's mean is far from normal only through the few most extreme scores that it gets. So those
+// are drawn one by one, and the sums over the rest of its rows from their normal law.
+#include <cmath>
+#include <map>
+
+#include "laws/draws.hpp"
+
+namespace wfair {
+namespace {
+
+// A cell expects from this many extremes to twice as many. The skewness that the normal law of the
+// rest then misses is below 0.4 / √kExtremes.
+constexpr double kExtremes = 24;
+constexpr std::size_t kMostWeightedPicks = 256;
+// A cell that holds 1 / kLargeShare of the pool or more is dealt its extremes without replacement:
+// when a few scores dominate, a second copy of one is a sample that could not have been.
+constexpr double kLargeShare = 32;
+
+// The distribution function of a binomial count whose mean is at most 2 · kExtremes.
+std::vector<double> binomial(double trials, double chance) {
+  std::vector<double> below;
+  double mass = std::exp(trials * std::log1p(-chance)), total = 0;
+  for (double k = 0; k <= trials && k < 128; ++k) {
+    below.push_back(total += mass);
+    mass *= (trials - k) / (k + 1) * chance / (1 - chance);
+  }
+  return below;
+}
+
+void add_bulk(Sums& sums, double rows, const Pool::Shape& bulk, Random& random) {
+  const auto [x, y] = random.normals();
+  const double slope = bulk.variance > 1e-12 ? bulk.third / bulk.variance : 0;
+  const double apart = bulk.fourth - bulk.variance * bulk.variance - slope * bulk.third;
+  const double first = std::sqrt(rows * bulk.variance) * x;
+  const double second =
+      rows * bulk.variance + slope * first + (apart > 1e-12 ? std::sqrt(rows * apart) * y : 0);
+  sums.first += rows * bulk.mean + first;
+  sums.second += bulk.mean * (rows * bulk.mean + 2 * first) + second;
+}
+
+class FromPool final : public Draws {
+ public:
+  explicit FromPool(const Sample& sample) : parts_(sample.parts), pool_(sample.pool) {
+    // Each t² has a mean of about 1 + 2 (1 + γ²) / n. Over the cells that are taken for normal, the
+    // excess stays below 3% of the sum's standard deviation.
+    const double normal_from = 50 * (1 + sample.skewness * sample.skewness) *
+                               std::sqrt(static_cast<double>(parts_.size()));
+    while (normal_ < parts_.size() && parts_[normal_].size >= normal_from) ++normal_;
+    const auto size = static_cast<double>(pool_.size());
+    if (normal_ == 0 && !sample.weighted) {
+      while (dealt_ < parts_.size() && parts_[dealt_].size * kLargeShare >= size) ++dealt_;
+    }
+    if (dealt_ > 0) {
+      deck_extremes_ = &extremes(tier_of(parts_[dealt_ - 1].size));
+      for (std::size_t r = 0; r < deck_extremes_->size(); ++r) {
+        deck_.push_back(deck_extremes_->row(pool_, r));
+      }
+    }
+    work_ = deck_.size() + 1;
+    cells_.resize(parts_.size());
+    for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) {
+      const Sample::Part& part = parts_[g];
+      Picked& cell = cells_[g];
+      cell.listed = !part.weights.empty() && part.rows <= kMostWeightedPicks;
+      cell.rows = cell.listed ? 0 : std::max(2.0, std::round(part.skewed_size));
+      const int tier = cell.rows > 4 * kExtremes ? tier_of(cell.rows) : 0;
+      cell.extremes = &extremes(tier);
+      if (tier > 0) {
+        cell.counts = binomial(cell.rows, static_cast<double>(cell.extremes->size()) / size);
+      }
+      work_ += std::min<std::size_t>(part.rows, 64);
+    }
+  }
+
+  std::size_t normal_cells() const override { return normal_; }
+  std::size_t work() const override { return work_; }
+
+  void make(Random random, std::size_t count, const Take& take) const override {
+    std::vector<Mean> means(parts_.size());
+    for (; count > 0; --count) {
+      if (dealt_ > 0) deal(random, means);
+      for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) means[g] = pick(g, random);
+      take(means);
+    }
+  }
+
+ private:
+  struct Picked {
+    bool listed = false;  // its rows have their own weights
+    double rows = 0;      // or else it is drawn as so many equal rows
+    const Extremes* extremes = nullptr;
+    std::vector<double> counts;  // the law of how many extremes it gets; empty if all its rows
+  };
+
+  static int tier_of(double rows) { return std::max(0, std::ilogb(rows / kExtremes)); }
+
+  // The most extreme 2^−tier of the pool.
+  const Extremes& extremes(int tier) {
+    return tiers_.try_emplace(tier, pool_, pool_.size() >> tier).first->second;
+  }
+
+  void deal(Random& random, std::vector<Mean>& means) const {
+    constexpr auto kMost = static_cast<std::size_t>(kLargeShare);
+    Sums sums[kMost + 1];  // the last is for all the other cells
+    double seats[kMost], all_seats = static_cast<double>(pool_.size());
+    for (std::size_t g = 0; g < dealt_; ++g) seats[g] = parts_[g].size;
+    for (const double score : deck_) {
+      const double seat = random.uniform() * all_seats--;
+      double end = 0;
+      std::size_t owner = 0;
+      for (std::size_t g = 0; g < dealt_; ++g) owner += seat >= (end += seats[g]);
+      sums[owner].add(score);
+      if (owner < dealt_) seats[owner] -= 1;
+    }
+    for (std::size_t g = 0; g < dealt_; ++g) {
+      add_bulk(sums[g], seats[g], deck_extremes_->bulk(), random);
+      means[g] = sums[g].mean(parts_[g].size);
+    }
+  }
+
+  Mean pick(std::size_t g, Random& random) const {
+    const Sample::Part& part = parts_[g];
+    const Picked& cell = cells_[g];
+    const auto next = [&] { return cell.extremes->pick(pool_, random); };
+    if (cell.listed) return mean_of(part, next);
+    Sums sums;
+    auto picks = static_cast<std::ptrdiff_t>(cell.rows);
+    if (const auto& law = cell.counts; !law.empty()) {
+      picks = std::upper_bound(law.begin(), law.end() - 1, random.uniform()) - law.begin();
+      add_bulk(sums, cell.rows - static_cast<double>(picks), cell.extremes->bulk(), random);
+    }
+    for (; picks > 0; --picks) sums.add(next());
+    const Mean mean = sums.mean(cell.rows);
+    if (part.weights.empty()) return mean;
+    const double scale = cell.rows / part.size;
+    const double scatter = std::max(0.0, mean.variance - 1 / (cell.rows * cell.rows));
+    return {mean.value * std::sqrt(scale), scatter * scale + part.pseudo_row()};
+  }
+
+  const std::vector<Sample::Part>& parts_;
+  const Pool& pool_;
+  std::size_t normal_ = 0, dealt_ = 0, work_ = 0;  // at most one of the first two is not 0
+  std::map<int, Extremes> tiers_;
+  std::vector<Picked> cells_;
+  const Extremes* deck_extremes_ = nullptr;
+  std::vector<double> deck_;
+};
+
+}  // namespace
+
+std::unique_ptr<Draws> from_pool(const Sample& sample) {
+  return std::make_unique<FromPool>(sample);
+}
+
+}  // namespace wfair

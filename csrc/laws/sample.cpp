@@ -1,0 +1,165 @@
+#include "laws/sample.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <numeric>
+#include <tuple>
+
+#include "solve/jump.hpp"
+
+namespace wfair {
+namespace {
+
+using Points = std::vector<Point>;
+
+template <class Term>
+double sum(const Points& points, Term term) {
+  double total = 0;
+  for (const Point& point : points) total += std::invoke(term, point);
+  return total;
+}
+
+// In an order that does not depend on that of the rows, with weights that add up to 1.
+Points points_of(const CellTable& table, CellId cell) {
+  Points points = table.points(cell);
+  points.erase(std::remove_if(points.begin(), points.end(),
+                              [](const Point& p) { return !(p.rows > 0 && p.weight > 0); }),
+               points.end());
+  std::sort(points.begin(), points.end(), [](const Point& a, const Point& b) {
+    return std::tie(a.value, a.weight) < std::tie(b.value, b.weight);
+  });
+  const double total = sum(points, &Point::weight);
+  for (Point& point : points) {
+    point.weight /= total;
+    point.squared_weight = (table.weighted ? point.squared_weight / total : point.weight) / total;
+  }
+  return points;
+}
+
+// Each row's weight. Rows that share an atom get two values, with the atom's mean and spread.
+std::vector<double> row_weights(const Points& points, std::size_t rows) {
+  std::vector<double> weights;
+  double end = 0.4987;
+  for (const Point& point : points) {
+    end += point.rows;
+    const double count = std::floor(end) - static_cast<double>(weights.size());
+    const double mean = point.weight / point.rows;
+    const double excess = point.squared_weight / point.weight / mean - 1;
+    const double spread = count > 1 && excess > 1e-9 ? std::min(excess, count - 1) : 0;
+    const double heavy = std::max(1.0, std::floor(count / (2 + 2 * spread) + 0.01));
+    for (double k = 0; k < count; ++k) {
+      const double odds = k < heavy ? (count - heavy) / heavy : heavy / (count - heavy);
+      weights.push_back(mean * std::max(0.0, 1 + (k < heavy ? 1 : -1) * std::sqrt(spread * odds)));
+    }
+  }
+  weights.resize(rows);
+  std::sort(weights.begin(), weights.end());
+  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+  for (double& weight : weights) weight /= total;
+  return weights;
+}
+
+// All of a part but its observed mean.
+Sample::Part describe(const Points& points, std::size_t place, std::size_t rows) {
+  const auto n = static_cast<double>(rows);
+  const double centre = sum(points, [&](auto& p) { return p.rows / n * p.value; });
+  const double spread =
+      sum(points, [&](auto& p) { return p.rows / n * std::abs(p.value - centre); });
+  const double size = 1 / sum(points, &Point::squared_weight);
+  if (size > n * (1 - 1e-9)) return {place, rows, n, n, {}, spread, {}};
+  const double cubes =
+      sum(points, [](auto& p) { return p.squared_weight / p.weight * p.squared_weight; });
+  auto weights = rows <= Sample::kMostWeights ? row_weights(points, rows) : std::vector<double>(1);
+  return {place, rows, size, 1 / (size * size * size * cubes * cubes), {}, spread, weights};
+}
+
+double sum(const std::vector<Points>& cells, double (*term)(const Point&)) {
+  double total = 0;
+  for (const Points& points : cells) total += sum(points, term);
+  return total;
+}
+
+template <class Map>
+void map_values(std::vector<Points>& cells, Map map) {
+  for (Points& points : cells) {
+    for (Point& point : points) point.value = map(point.value);
+  }
+}
+
+// Turns the values into standard scores, and returns their unit: 0 if they are all the same.
+double standardise(std::vector<Points>& cells, double rows, bool raw) {
+  // Differences from a score among them keep their digits, however narrow or saturated they are.
+  const double origin = cells[0][cells[0].size() / 2].value;
+  double reach = 0;
+  map_values(cells, [&](double value) {
+    const double score = raw ? 0.5 * value - 0.5 * origin : score_difference(value, origin);
+    reach = std::max(reach, std::abs(score));
+    return score;
+  });
+  if (reach == 0) return 0;
+  map_values(cells, [&](double score) { return score / reach; });
+  const double mean = sum(cells, [](auto& p) { return p.rows * p.value; }) / rows;
+  map_values(cells, [&](double score) { return score - mean; });
+  const double variance = sum(cells, [](auto& p) { return p.rows * p.value * p.value; }) / rows;
+  map_values(cells, [unit = std::sqrt(variance)](double score) { return score / unit; });
+  return std::sqrt(variance) * reach * (raw ? 2 : 1);
+}
+
+Mean observe(const Points& points, const Sample::Part& part) {
+  const double mean = sum(points, [](auto& p) { return p.weight * p.value; });
+  const auto square = [&](auto& p) {
+    return p.squared_weight * (p.value - mean) * (p.value - mean);
+  };
+  return {mean, sum(points, square) + part.pseudo_row()};
+}
+
+}  // namespace
+
+Sample::Sample(const CellTable& table, const std::vector<CellId>& ids,
+               const std::vector<double>& variances) {
+  std::vector<Points> cells;
+  std::size_t size = 0;
+  for (const CellId id : ids) {
+    cells.push_back(points_of(table, id));
+    parts.push_back(describe(cells.back(), parts.size(), table.cells[id].rows));
+    size += parts.back().rows;
+    weighted = weighted || !parts.back().weights.empty();
+  }
+  const auto rows = static_cast<double>(size);
+  for (const Part& part : parts) {
+    // Only an atom of one value has a whole number of rows.
+    grain += sum(cells[part.place], [&](auto& p) {
+      const bool exact = std::abs(p.rows - std::round(p.rows)) < 1e-6 + 1e-11 * p.rows;
+      return exact ? 0 : p.rows / rows * p.rows / static_cast<double>(part.rows);
+    });
+  }
+  // Sizes that differ by rounding alone keep their order.
+  std::stable_sort(parts.begin(), parts.end(), [](const Part& a, const Part& b) {
+    return static_cast<float>(a.size) > static_cast<float>(b.size);
+  });
+  const double unit = standardise(cells, rows, table.raw);
+  constant = !(unit > 0);
+  if (constant) return;
+
+  // Scores and their negatives get the same draws: the long tail, if there is one, is on the right.
+  skewness = sum(cells, [](auto& p) { return p.rows * p.value * p.value * p.value; }) / rows;
+  const double lead = observe(cells[parts.back().place], parts.back()).value;
+  if ((std::abs(skewness) > 1e-6 ? skewness : lead) < 0) {
+    map_values(cells, [](double score) { return -score; });
+  }
+  skewness = std::abs(skewness);
+
+  std::vector<std::pair<double, double>> scores;
+  for (Part& part : parts) {
+    part.observed = observe(cells[part.place], part);
+    if (table.weighted && table.binned() && unit > 1e-100) {
+      part.observed.variance = variances[part.place] / unit / unit / part.size + part.pseudo_row();
+    }
+    for (const Point& point : cells[part.place]) scores.emplace_back(point.value, point.rows);
+  }
+  pool = Pool(std::move(scores), size);
+  symmetric = skewness <= 1e-6 && std::abs(pool.row(0) + pool.row(size - 1)) <= 1e-6;
+}
+
+}  // namespace wfair
