@@ -166,3 +166,25 @@ class TextCodes:
 
 def code_text(stream: object, *, most: int, threads: int) -> TextCodes | None: ...
 def count_regular_lines(text: bytes, *, separator: str, width: int) -> int: ...
+
+def spectrum(diagonal: Sequence[float], share: Sequence[float]) -> list[float]: ...
+def log_tail(weights: Sequence[float], df: float, value: float) -> float: ...
+
+class Permutation:
+    drawn_contrasts: Final[int]
+    normal_contrasts: Final[int]
+    work: Final[int]
+    level: Final[bool]
+    grains: Final[list[float]]
+    spreads: Final[list[list[float]]]
+    def __init__(
+        self,
+        table: CellTable,
+        *,
+        strata: Sequence[Sequence[int]],
+        variances: Sequence[Sequence[float]],
+        threads: int,
+    ) -> None: ...
+    def draw(
+        self, *, seed: int, normal: NDArray[np.float64], threads: int
+    ) -> NDArray[np.float64]: ...

@@ -42,5 +42,6 @@ PYBIND11_MODULE(_core, m) {
   bind_source(m);
   bind_scan(m);
   bind_keys(m);
+  bind_laws(m);
   bind_lines(m);
 }
