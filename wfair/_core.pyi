@@ -29,17 +29,17 @@ class CellTable:
     raw: Final[bool]
     weighted: Final[bool]
     weight_exponent: Final[int]
-    def __init__(
-        self,
+    @staticmethod
+    def from_stored(
         *,
-        stored: Sequence[NDArray[np.float64]] = ...,
-        rows: Sequence[int] = ...,
-        clipped: Sequence[int] = ...,
-        storage: Storage = ...,
-        raw: bool = ...,
-        weighted: bool = ...,
-        weight_exponent: int = ...,
-    ) -> None: ...
+        stored: Sequence[NDArray[np.float64]],
+        rows: Sequence[int],
+        clipped: Sequence[int],
+        storage: Storage,
+        raw: bool,
+        weighted: bool,
+        weight_exponent: int,
+    ) -> CellTable: ...
     def total_weight(self) -> float: ...
     def bin(self) -> None: ...
     def add(self, other: CellTable, *, places: Sequence[int]) -> None: ...
@@ -166,7 +166,6 @@ class TextCodes:
 
 def code_text(stream: object, *, most: int, threads: int) -> TextCodes | None: ...
 def count_regular_lines(text: bytes, *, separator: str, width: int) -> int: ...
-
 def spectrum(diagonal: Sequence[float], share: Sequence[float]) -> list[float]: ...
 def log_tail(weights: Sequence[float], df: float, value: float) -> float: ...
 

@@ -88,8 +88,8 @@ void bind_cells(py::module_& m) {
       .value("FINE_BINS", Storage::kFineBins);
   py::class_<CellTable>(m, "CellTable", py::module_local())
       .def(py::init<>())
-      .def(py::init(&from_stored), py::kw_only(), "stored"_a, "rows"_a, "clipped"_a, "storage"_a,
-           "raw"_a, "weighted"_a, "weight_exponent"_a)
+      .def_static("from_stored", &from_stored, py::kw_only(), "stored"_a, "rows"_a, "clipped"_a,
+                  "storage"_a, "raw"_a, "weighted"_a, "weight_exponent"_a)
       .def_readonly("storage", &CellTable::storage)
       .def_readonly("raw", &CellTable::raw)
       .def_readonly("weighted", &CellTable::weighted)

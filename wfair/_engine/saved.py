@@ -43,6 +43,8 @@ def _take_apart(pos_label: Hashable, table: CellTable, convert: Convert) -> tupl
         "column_label": convert(table.model.positive),
         "group_names": convert(table.group_names),
         "control_names": convert(table.control_names),
+        "label_name": convert(table.label_name),
+        "score_name": table.model.name,
         "weighted": cells.weighted,
         "weight_exponent": cells.weight_exponent,
         "omitted": table.omitted,
@@ -74,6 +76,8 @@ def _put_together(
     table.model.positive = convert(header["column_label"])
     table.group_names = expect(convert(header["group_names"]), tuple)
     table.control_names = expect(convert(header["control_names"]), tuple)
+    table.label_name = convert(header["label_name"])
+    table.model.name = header["score_name"] and expect(header["score_name"], str)
     table.omitted = count(header["omitted"])
     table.warnings = frozenset(expect(text, str) for text in expect(header["warnings"], list))
     weighted, exponent = expect(header["weighted"], bool), expect(header["weight_exponent"], int)
@@ -95,7 +99,7 @@ def _put_together(
     if len(left) or (None in table.labels() and len(table.labels()) > 1):
         raise ValueError("its list of cells does not match its bins")
     table.check_limits()
-    table.cells = _core.CellTable(
+    table.cells = _core.CellTable.from_stored(
         stored=stored,
         rows=[cell["rows"] for cell in cells],
         clipped=[count(cell["clipped"]) for cell in cells],
@@ -119,7 +123,8 @@ def _from_version_1(header: Header) -> Header:
     cells = [expect(cell, dict) | added for cell in expect(header["cells"], list)]
     for cell in cells[:1]:
         cell["clipped"] = header["clipped"]
-    return header | {"column_label": None, "control_names": (), "warnings": [], "cells": cells}
+    names = dict.fromkeys(["column_label", "label_name", "score_name"])
+    return header | names | {"control_names": (), "warnings": [], "cells": cells}
 
 
 def pickled(pos_label: Hashable, table: CellTable) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def _source(rows: Rows, models: Iterable[Model], weight_exponent: int = 0) -> _c
 
 def _empty_table(rows: Rows) -> CellTable:
     groups, controls = (tuple(keys.name for keys in own) for own in (rows.groups, rows.controls))
-    return CellTable(rows.model.without_rows(), groups, controls)
+    return CellTable(rows.model.without_rows(), groups, controls, rows.label and rows.label.name)
 
 
 def _storage(options: Options, rows: Rows) -> Storage:

@@ -34,6 +34,7 @@ class CellTable:
     model: Model  # what the scores are, without their rows
     group_names: tuple[Hashable, ...] = ()  # one for each sensitive column; None if unnamed
     control_names: tuple[Hashable, ...] = ()
+    label_name: Hashable = None
     omitted: int = 0
     warnings: frozenset[str] = frozenset()
     places: dict[Key, int] = field(default_factory=dict)
@@ -94,6 +95,7 @@ class CellTable:
             _same_model([table.model for table in filled or [self]]),
             same_columns("sensitive_features", [table.group_names for table in filled]),
             same_columns("control_features", [table.control_names for table in filled]),
+            self.label_name or other.label_name,
             self.omitted + other.omitted,
             self.warnings | other.warnings,
         )
@@ -129,7 +131,7 @@ class CellTable:
         return {**vars(self), "cells": {name: getattr(self.cells, name) for name in names}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, cells=_core.CellTable(**state["cells"]))
+        vars(self).update(state, cells=_core.CellTable.from_stored(**state["cells"]))
 
 
 def check_limits(keys: Collection[Key], crowded: bool = False) -> None:

@@ -42,11 +42,15 @@ class Rows:
         sample_weight: Any = None,
         explain: Callable[[RowError], ValueError] = lambda error: error,
         warnings: Iterable[str] = (),
+        score_name: str | None = None,
     ) -> None:
         if options.uses_labels and y_true is None:
             raise ValueError("y_true is needed for every criterion but 'demographic_parity'")
         self.explain, self.warnings = explain, frozenset(warnings)
         self.model = self._read(read_model, values, options)
+        if self.model.score_type:
+            name = getattr(values, "name", None) if score_name is None else score_name
+            self.model.name = name if isinstance(name, str) and name else None
         self.size = len(self.model.values[0])
         argument = self.model.argument if self.model.argument in ("y_score", "y_pred") else "X"
         containers.check_indexes(
