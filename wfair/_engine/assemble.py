@@ -98,9 +98,8 @@ def _cells(
     low, high = (-math.inf, math.inf) if table.model.score_type == "raw" else (0.0, 1.0)
     cells = []
     for keys, fit, own in zip(strata.cells, fits, samples, strict=True):
-        origin, skewness = own[0].offset, getattr(fit, "skewness", None)
-        ends = [getattr(fit, name, [None] * len(keys)) for name in ("least", "greatest")]
-        columns = fit.mean, fit.moved_mean, fit.mean_shift, fit.mean_cost, *ends
+        origin, skewness = own[0].offset, fit.skewness
+        columns = fit.mean, fit.moved_mean, fit.mean_shift, fit.mean_cost, fit.least, fit.greatest
         for key, sample, mean, moved, shift, cost, least, greatest in zip(
             keys, own, *columns, strict=True
         ):
