@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -355,6 +356,37 @@ def test_an_override_may_read_and_make_columns_of_its_own(make):
     ):
         if make is pd.DataFrame or isinstance(model, Adjusted):
             assert_same(audit(model, make(FRAME)), through_scores(model.predict_proba(FRAME)))
+
+
+def test_code_that_goes_by_position_gets_the_columns_that_it_names():
+    class Leading:
+        feature_names_in_ = ("a", "b")
+
+        def fit(self, X, y=None):
+            return self
+
+        def transform(self, X):
+            return np.asarray(X)
+
+        def predict_proba(self, X):
+            return 1 / (1 + np.exp(-np.asarray(X)[:, :2] @ [1, 2]))
+
+    pipeline = make_pipeline(Leading(), LogisticRegression()).fit(FRAME[["a", "b"]], Y)
+    for model in (Leading(), pipeline):
+        assert_same(audit(model, FRAME[["c", "b", "a"]]), audit(model, FRAME[["a", "b"]]))
+
+
+def test_partitions_that_are_logistic_beside_one_that_is_not():
+    class Capped(LogisticRegression):
+        def predict_proba(self, X):
+            return np.where(X[:, 2:] == 99, 0.5, super().predict_proba(X))
+
+    model, odd = Capped().fit(X, Y), X.copy()
+    odd[250, 2] = 99
+    lazy = [da.from_array(column, 100) for column in (odd, Y, GROUP)]
+    result = wfair.audit_model(model, *lazy[:2], sensitive_features=lazy[2])
+    assert (audit(model).space, result.space) == ("features", "logit")
+    assert_same(result, through_scores(model.predict_proba(odd)))
 
 
 def test_steps_written_for_pandas():

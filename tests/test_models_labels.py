@@ -103,6 +103,8 @@ def test_a_summary_chooses_its_column():
     summary = wfair.ScoreSummary().update(Y, BOTH, sensitive_features=GROUP)
     with pytest.raises(ValueError, match="pos_label"):
         summary.audit(pos_label=0)
+    summary = wfair.ScoreSummary().update(ANSWER, BOTH, sensitive_features=GROUP)
+    assert_is_for(summary.audit(pos_label="yes"), 1, "second column")
 
 
 def test_a_default_positive_class_is_warned_of_unless_it_is_1():

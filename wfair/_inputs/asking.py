@@ -39,14 +39,17 @@ def ask(
         if (fitted.custom or len(X.names) != len(fitted.inputs or ())) and _takes(function, X):
             return _answer(function, X, options)
         raise
-    spare = len(matched.names) < len(X.names)
-    if fitted.custom and spare and _takes(function, X):
-        return _answer(function, X, options)
+    # The other columns go last, so that the model's own keep their positions.
+    own = set(matched.names)
+    spare = [name for name in X.names if name not in own] if X.frame is not None else []
+    whole = X.matched([*matched.names, *spare]) if spare else None
+    if fitted.custom and whole is not None and _takes(function, whole):
+        return _answer(function, whole, options)
     try:
         return _answer(function, matched, options)
     except Exception:
         if not _takes(function, matched):
-            for other in _other_forms(matched, X if spare and not fitted.custom else None):
+            for other in _other_forms(matched, None if fitted.custom else whole):
                 if _takes(function, other):
                     return _answer(function, other, options)
         raise

@@ -118,8 +118,10 @@ def _apply(
     if fitted.steps:
         transform = partial(_transform, fitted.steps, names=fitted.inputs or X.names)
         X, _, blank = ask(transform, fitted, X, options)
-        fitted = replace(fitted, inputs=None, custom=False)
-    outcome, columns = fitted.outcome, []
+        fitted = replace(fitted, inputs=None)
+    outcome = fitted.outcome
+    columns: list[Array] = []
+    linear: Model | None
     if fitted.exact:
         linear = _linear(fitted, X.matched(fitted.inputs), blank)
     else:

@@ -44,7 +44,7 @@ def read_estimator(model: Any) -> Fitted:
         steps,
         inputs=_names(first, *([] if steps else [*inner_steps[:1], inner])),
         width=getattr(first, "n_features_in_", None),
-        custom=is_patched(first) or _is_custom(first, "transform" if steps else "predict_proba"),
+        custom=not steps and _is_custom(final),
         inner_steps=inner_steps,
         classes=classes,
         decide=getattr(final, "predict", None),
@@ -61,9 +61,10 @@ def _stock(model: Any) -> str | None:
     return type(model).__name__ if stock else None
 
 
-def _is_custom(model: Any, method: str) -> bool:
-    owner = next((base for base in type(model).__mro__ if method in vars(base)), type(model))
-    return library(owner) not in ("sklearn", "lightgbm", "xgboost")
+def _is_custom(model: Any) -> bool:
+    """Whether its predict_proba comes from none of the libraries that take just their columns."""
+    owner = next((b for b in type(model).__mro__ if "predict_proba" in vars(b)), type(model))
+    return is_patched(model) or library(owner) not in ("sklearn", "lightgbm", "xgboost")
 
 
 def _unwrap(model: Any) -> tuple[Any, list[Any]]:

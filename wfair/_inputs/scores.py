@@ -31,7 +31,8 @@ def score_columns(
     argument: str, scores: Any, score_type: str = "probability"
 ) -> tuple[list[Array], tuple[Hashable, ...]]:
     """One column of scores, or the probabilities of two classes, with their names if any."""
-    frame, names = containers.as_frame(scores, argument), ()
+    frame = containers.as_frame(scores, argument)
+    names: tuple[Hashable, ...] = ()
     if frame is not None and len(frame.columns) == 2:
         named = containers.frame_columns(frame)
         columns, names = [containers.numbers(argument, c) for c in named.values()], tuple(named)
