@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from oracles import naive_statistic
 from scipy import stats
+from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from support import close, features
 
 from wfair import Logistic, datasets
 from wfair._cli import main
-from wfair._cli.experiments import compas, scenarios
+from wfair._cli.experiments import adult, compas, default_law, scenarios
 
 
 def test_the_mixture_has_the_papers_moments():
@@ -104,6 +105,31 @@ def test_the_fair_scenarios_are_fair(name):
     assert abs(stats.ttest_ind(*scores, equal_var=False).statistic) < 4
 
 
+@pytest.mark.parametrize("sizes", [(5, 40), (30, 8, 8, 100)])
+def test_welchs_analysis_of_variance_is_statsmodels(sizes):
+    from statsmodels.stats.oneway import anova_oneway
+
+    cells = [np.random.default_rng(g).normal(0, 1 + g, (1, n)) for g, n in enumerate(sizes)]
+    assert default_law.welch(cells)[0] == close(anova_oneway([c[0] for c in cells]).pvalue)
+
+
+def test_the_model_of_the_adult_file(real_data):
+    scores = expit(adult.logits(real_data / "adult.test"))
+    assert len(scores) == 16_281
+    assert scores.mean() == close(3846 / 16_281, 1e-5)  # the share of high incomes
+    with pytest.raises(ValueError, match="line 1, is not a row of the UCI Adult file"):
+        adult.logits(real_data / "ricci.csv")
+
+
+def test_reproduce_runs_one_part(tmp_path, capsys):
+    command = ["reproduce", "--quick", "--output", str(tmp_path), "--only"]
+    for name, message in (("size", "'default-law'"), ("compas", "--compas")):
+        assert main([*command, name]) == 2
+        assert message in capsys.readouterr().err
+    assert main([*command, "extensions"]) == 0
+    assert [file.name for file in tmp_path.glob("*.png")] == ["size_extensions.png"]
+
+
 def test_reproduce_writes_each_figure_beside_its_table(tmp_path, capsys):
     write_compas(tmp_path / "c.csv")
     out = tmp_path / "out"
@@ -114,7 +140,7 @@ def test_reproduce_writes_each_figure_beside_its_table(tmp_path, capsys):
     assert "100%" in capsys.readouterr().err
     names = {file.stem for file in out.glob("*.png")}
     assert names == {file.stem for file in out.glob("*.csv")}
-    assert len(names) == 9
+    assert len(names) == 15
     for _, curve in pd.read_csv(out / "inner_curves.csv").groupby("beta1"):
         assert curve.query("solver_minimiser == 1")["L"].item() == curve["L"].min()
     assert (

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import assert_proves_itself, audit, close, project
 
 import wfair
+from wfair._results.law import plotted_law
 
 LOGITS = st.one_of(
     st.floats(-12, 12),
@@ -41,21 +42,32 @@ def samples(draw):
     samples(),
     st.sampled_from([0, 0, 1e-300, 0.1, 1]),
     st.sampled_from(["newton", "grid", "summary"]),
+    st.sampled_from(["auto", "auto", "small_sample", "first_order"]),
 )
-@example((np.array([0, 0, 0, -4e53, 0, 3e7, 3e7, 3e8]), np.repeat([0, 1], 4), None), 0, "newton")
-@example((np.array([356.0, 357, 0, 0, 0, 0]), np.repeat([0, 1, 2], 2), None), 0, "newton")
-def test_extreme_input(data, tolerance, solver):
+@example(
+    (np.array([0, 0, 0, -4e53, 0, 3e7, 3e7, 3e8]), np.repeat([0, 1], 4), None), 0, "newton", "auto"
+)
+@example((np.array([356.0, 357, 0, 0, 0, 0]), np.repeat([0, 1, 2], 2), None), 0, "newton", "auto")
+def test_extreme_input(data, tolerance, solver, calibration):
     z, group, weight = data
     options = {"criterion": "demographic_parity", "tolerance": tolerance}
     try:
         if solver == "summary":
             summary = wfair.ScoreSummary("logit")
             result = summary.update(None, z, sensitive_features=group, sample_weight=weight).audit(
-                **options
+                calibration=calibration, **options
             )
         else:
             solver = solver if group.max() == 1 else "newton"
-            result = audit(None, z, group, sample_weight=weight, solver=solver, **options)
+            result = audit(
+                None,
+                z,
+                group,
+                sample_weight=weight,
+                solver=solver,
+                calibration=calibration,
+                **options,
+            )
         moved = project(None, z, group, sample_weight=weight, **options)
     except ValueError as error:
         with pytest.raises(ValueError, match=CLEAR):
@@ -64,6 +76,6 @@ def test_extreme_input(data, tolerance, solver):
     assert wfair.AuditResult.from_json(result.to_json()) == result  # so every number is finite
     assert result.reject == (result.pvalue < 0.05) == (result.statistic > result.critical_value)
     if result.critical_value:
-        assert result._null_law().tail(result.critical_value) == close(0.05, 1e-7)
+        assert plotted_law(result).tail(result.critical_value) == close(0.05, 1e-7)
     assert "nan" not in str(result).split() + result.to_html().replace('"', " ").split()
     assert_proves_itself(moved, None, z, group, weight)

@@ -8,7 +8,9 @@ from scipy.special import expit
 from support import audit, close, sample
 
 import wfair
+from wfair import _core
 from wfair._cli.experiments import extensions, null_law
+from wfair._results.law import plotted_law
 from wfair._stats.tails import NullLaw
 
 
@@ -63,11 +65,36 @@ def test_equal_weights_give_the_f_law(count, per_weight):
         assert law.critical_value(p) == close(3 * count * reference.isf(p), 1e-6)
 
 
+@pytest.mark.parametrize("decades", [0.001, 1, 30])
+@pytest.mark.parametrize("count", [3, 14])
+def test_the_spectrum_against_mpmath(count, decades):
+    rng = np.random.default_rng(count)
+    diagonal, share = 10 ** rng.uniform(-decades, decades, (2, count))
+    diagonal[0], diagonal[3:6] = 0, diagonal[1]
+    with mpmath.workdps(200):
+        total = mpmath.fsum(share)
+        u = mpmath.matrix(
+            [mpmath.sqrt(mpmath.mpf(d) * s / total) for d, s in zip(diagonal, share, strict=True)]
+        )
+        exact = mpmath.eigsy(mpmath.diag(diagonal.tolist()) - u * u.T, eigvals_only=True)
+    expected = sorted(map(float, exact))[1:]
+    assert _core.spectrum(diagonal, share / share.sum()) == close(expected, 1e-12)
+
+
+def test_the_spectrum_of_many_cells_against_lapack():
+    diagonal, share = np.random.default_rng(0).lognormal(size=(2, 500))
+    u = np.sqrt(diagonal * share / share.sum())
+    expected = np.linalg.eigvalsh(np.diag(diagonal) - np.outer(u, u))[1:]
+    assert _core.spectrum(diagonal, share / share.sum()) == close(expected, 1e-11)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_wald_is_welch(seed):
     y, z, group = sample(40 + 30 * seed, seed=seed)
     z *= 1 + group
-    result = audit(y, z, group, criterion="equal_opportunity", alpha=0.01)
+    result = audit(
+        y, z, group, criterion="equal_opportunity", alpha=0.01, calibration="small_sample"
+    )
     scores = [expit(z[(y == 1) & (group == g)]) for g in (0, 1)]
     welch = stats.ttest_ind(*scores, equal_var=False)
     assert (result.wald_pvalue, result.gaps[0].pvalue) == close((welch.pvalue,) * 2)
@@ -126,7 +153,7 @@ def test_the_three_verdicts_agree_even_at_the_boundary(criterion, options):
                     == (result.statistic > result.critical_value)
                 )
                 if "rng" not in options and result.critical_value:
-                    assert result._null_law().tail(result.critical_value) == close(alpha, 1e-7)
+                    assert plotted_law(result).tail(result.critical_value) == close(alpha, 1e-7)
 
 
 @pytest.mark.parametrize("alpha", [0.7, 0.05, 1e-6])
@@ -180,15 +207,15 @@ def test_a_tolerance_with_more_than_two_cells_says_that_it_is_conservative():
 
 def test_small_cells_are_warned_about_at_the_callers_line():
     with pytest.warns(wfair.AuditWarning, match="fewer than 30") as caught:
-        result = audit(*sample(116))
+        result = audit(*sample(116), calibration="small_sample")
     assert caught[0].filename.endswith("support.py")
     assert result.warnings == (str(caught[0].message),)
-    assert audit(*sample(120)).warnings == ()
+    assert audit(*sample(120), calibration="small_sample").warnings == ()
 
 
 def test_lost_power_is_warned_about():
     with pytest.warns(wfair.AuditWarning, match="wald_pvalue"):
-        result = audit(*sample(1200, centre=-14, gap=0.8))
+        result = audit(*sample(1200, centre=-14, gap=0.8), calibration="small_sample")
     assert result.wald_pvalue < 0.05 < result.pvalue
 
 

@@ -30,7 +30,7 @@ DEFAULT_DRAWS = 9999
 class Options:
     criterion: str = "equal_opportunity"
     alpha: float = 0.05
-    calibration: str = "small_sample"
+    calibration: str = "auto"
     solver: str = "auto"
     pos_label: Hashable = None
     tolerance: float = 0.0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfair import _core
 from wfair._base.options import TWO_GROUP_LAWS
 from wfair._stats.tails import NullLaw
 
@@ -57,16 +58,12 @@ def _softness(a: Sample, b: Sample) -> float:
 def _spectrum(cells: Sequence[Sample]) -> tuple[list[float], list[float]]:
     """The diagonal and the non-zero eigenvalues of √V (diag W − W Wᵀ / ΣW) √V."""
     stiffness = np.array([cell.stiffness for cell in cells])
-    root = np.sqrt(stiffness * [cell.variance for cell in cells])
+    own = stiffness * [cell.variance for cell in cells]
     share = stiffness / stiffness.sum()
     others = 1 - share
     stiffest = share.argmax()
     others[stiffest] = np.delete(share, stiffest).sum()  # the subtraction can lose every digit
-    coupling = root * np.sqrt(share)
-    matrix = -np.outer(coupling, coupling)
-    diagonal = root * root * others
-    np.fill_diagonal(matrix, diagonal)
-    return diagonal.tolist(), np.maximum(np.linalg.eigvalsh(matrix)[1:], 0).tolist()
+    return (own * others).tolist(), _core.spectrum(own.tolist(), share.tolist())
 
 
 def plugin(strata: Strata) -> list[float]:

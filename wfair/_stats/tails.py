@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
+
+from wfair import _core
 
 # Nodes for (2/π) ∫ over an angle t in (0, π/2), after tan t = exp(u). The trapezoid rule in u
 # converges geometrically however unequal the two weights are. The integrand is flat beyond the
@@ -73,7 +74,7 @@ class NullLaw:
             return 0.0
         if len(self._weights) == 2:
             return self._log_tail_of_two(s)
-        return _log_tail_by_contour(np.array(self._weights), self.df, s)
+        return _core.log_tail(self._weights, self.df or math.inf, s)
 
     def _log_tail_of_two(self, s: float) -> float:
         """In polar coordinates, the radius integrates out and one angle is left."""
@@ -117,56 +118,3 @@ class NullLaw:
             if high - low < 1e-12:
                 return math.exp(x) if x < 690 else math.inf
         raise RuntimeError("wfair's critical value did not converge")
-
-
-def _log_tail_by_contour(weights: NDArray[np.float64], df: float | None, s: float) -> float:
-    """log P(Y > 0) for Y = Σ w·χ²₁ − s·χ²_f / f, where the largest weight is 1.
-
-    P(Y > 0) = (1 / 2πi) ∫ M(t) dt / t, with M the moment generating function, upwards along any
-    path that crosses the real axis in (0, 1/2). Crossing at the saddle point leaves nothing to
-    cancel; bending to the right, on a hyperbola, damps the oscillation far from the axis. Below
-    the mean, the saddle point left of the pole at 0 serves better, and gives P(Y > 0) − 1.
-    """
-    rate = 0.0 if df is None else 2 * s / df
-
-    def slopes(t: float) -> tuple[float, float]:
-        terms = weights / (1 - 2 * t * weights)
-        pull = s / (1 + rate * t)
-        second = 2 * terms.dot(terms) + pull * rate / (1 + rate * t) + 1 / (t * t)
-        return float(terms.sum()) - pull - 1 / t, float(second)
-
-    # M(t) is the product of (1 + rates · t)^powers, times exp(−s t) if there is no f.
-    rates = np.append(-2 * weights, rate)
-    powers = np.append(np.full(len(weights), -0.5), -0.5 * (df or 0))
-
-    def log_mgf(t: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        # SciPy's log1p keeps the digits of a small complex number; NumPy's does not.
-        logs = special.log1p(np.multiply.outer(t, rates)).dot(powers)
-        return logs - s * t if df is None else logs
-
-    # The path need only pass near the saddle point.
-    upper = s > weights.sum()
-    low, high = (0.0, 0.5) if upper else (-min(len(weights) + 2, 0.5 * (df or math.inf)) / s, 0.0)
-    saddle = 0.5 * (low + high)
-    for _ in range(50):
-        first, second = slopes(saddle)
-        if first * first < 1e-4 * second:
-            break
-        low, high = (saddle, high) if first < 0 else (low, saddle)
-        newton = saddle - first / second
-        saddle = newton if low < newton < high else 0.5 * (low + high)
-    peak = float(log_mgf(np.array([complex(saddle)]))[0].real)
-    if peak < -2000:  # Chernoff's bound, already far below the least double
-        return peak if upper else 0.0
-
-    step, bend, width, nodes = 0.1, 0.5, 1 / math.sqrt(second), 40
-    total = -0.5 * width / saddle  # the node on the axis counts half
-    for start in range(0, 40 * nodes, nodes):
-        u = np.arange(start, start + nodes) * step
-        t = saddle + width * (bend * (np.cosh(u) - 1) + 1j * np.sinh(u))
-        terms = np.exp(log_mgf(t) - peak) * width * (bend * np.sinh(u) + 1j * np.cosh(u)) / t
-        total += float(terms.imag.sum())
-        if abs(terms[-1]) < 1e-12 * abs(total):
-            total *= step / math.pi
-            return peak + math.log(total) if upper else math.log1p(math.exp(peak) * total)
-    raise RuntimeError("wfair's tail probability did not converge")

@@ -1,5 +1,6 @@
 """The paper's regularisation path on COMPAS."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,11 +37,14 @@ def clipped_statistic(model: wfair.Logistic, X: Floats, y: Any, group: Any) -> f
     tolerances ε, of the statistic at ε plus N · CLIP · ε.
     """
 
-    def total(tolerance: float) -> float:
-        result = wfair.audit_model(model, X, y, sensitive_features=group, tolerance=tolerance)
-        return result.statistic + len(y) * CLIP * tolerance
+    audit = partial(
+        wfair.audit_model, model, X, y, sensitive_features=group, calibration="small_sample"
+    )
 
-    gap = abs(wfair.audit_model(model, X, y, sensitive_features=group).cells[1].offset)
+    def total(tolerance: float) -> float:
+        return audit(tolerance=tolerance).statistic + len(y) * CLIP * tolerance
+
+    gap = abs(audit().cells[1].offset)
     inside = optimize.minimize_scalar(lambda share: total(share * gap), bounds=(0, 1))
     return min(total(0.0), total(gap), inside.fun)
 

@@ -24,7 +24,9 @@ def draw(size: int, count: int, rng: np.random.Generator) -> Floats:
     while len(rows) < count:
         X, y, group = wfair.datasets.make_mixture(size, rng=rng)
         if np.bincount(group[y == 1], minlength=2).min() >= 2:  # else there is no test: draw again
-            result = wfair.audit_model(FAIR, X, y, sensitive_features=group, n_threads=1)
+            result = wfair.audit_model(
+                FAIR, X, y, sensitive_features=group, calibration="small_sample", n_threads=1
+            )
             rows.append(
                 (result.statistic, result.pvalue_under(calibration="plugin"), result.pvalue)
             )

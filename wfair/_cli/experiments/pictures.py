@@ -42,7 +42,7 @@ def landscapes(study: Study) -> None:
     X, y, group = wfair.datasets.make_landscape(4000, rng=study.rng("landscape"))
     axis = np.linspace(-5, 5, 50)
     models = [wfair.Logistic([b1, b2], -1 / 3) for b2, b1 in product(axis, axis)]
-    results = wfair.audit_models(models, X, y, sensitive_features=group)
+    results = wfair.audit_models(models, X, y, sensitive_features=group, calibration="small_sample")
     positives = [X[(y == 1) & (group == g)] for g in (0, 1)]
     table: list[dict[str, Any]] = [
         {

@@ -1,4 +1,4 @@
-"""The size and power of each calibration, beside Welch's test."""
+"""The size and power of the three laws of large samples, beside Welch's test."""
 
 from itertools import product
 from typing import Any
@@ -41,7 +41,13 @@ def draw(setting: tuple[str, int, float], count: int, rng: np.random.Generator) 
     pvalues = np.empty((count, len(CRITERIA), len(METHODS)))
     for own, z in zip(pvalues, logits, strict=True):
         result = wfair.audit_scores(
-            y, z, sensitive_features=group, score_type="logit", criterion=CRITERIA[1], n_threads=1
+            y,
+            z,
+            sensitive_features=group,
+            score_type="logit",
+            criterion=CRITERIA[1],
+            calibration="small_sample",
+            n_threads=1,
         )
         own[:, :3] = [
             [
