@@ -198,7 +198,7 @@ def _dots(ax: Any, names: Sequence[object], table: Sequence[Row], colours: dict[
 
 
 def errors(study: Study) -> None:
-    found = study.simulate("a gap at max_gap", draw_boundary, BOUNDARIES, 2000)
+    found = study.simulate("a gap at max_gap", draw_boundary, BOUNDARIES, 1000)
     table = [s._asdict() | _rates(passed=found[s] == 0, failed=found[s] == 1) for s in BOUNDARIES]
     figure, axes = panels(1, 2, (10, 4.6), sharey=True)
     for ax, outcome in zip(axes, ("passed", "failed"), strict=True):
