@@ -120,7 +120,7 @@ class ScoreSummary:
         criterion: str = "equal_opportunity",
         *,
         alpha: float = 0.05,
-        calibration: str = "small_sample",
+        calibration: str = "auto",
         pos_label: Hashable = None,
         tolerance: float = 0.0,
         min_cell_size: float | None = None,
