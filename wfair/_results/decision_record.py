@@ -76,8 +76,9 @@ class DecisionCell:
 class ExcludedRate:
     """A cell that is in no ratio and no test. Its ``rate`` is None if it is empty.
 
-    ``reason`` is ``"min_cell_size"``; ``"absent"`` if it has no rows; ``"alone"`` if its control
-    level has no other group; or ``"no_reference"`` if the level lacks the named reference.
+    ``reason`` is ``"min_cell_size"``; ``"too_few_rows"`` if the group has nobody with this label;
+    ``"absent"`` for an intersection that nobody is in; ``"alone"`` if its control level has no
+    other group; or ``"no_reference"`` if the level lacks the named reference.
     """
 
     label: Hashable
@@ -140,6 +141,8 @@ class DecisionRecord:
     warnings: tuple[str, ...]
     group_names: tuple[Hashable, ...]
     control_names: tuple[Hashable, ...]
+    label_name: Hashable
+    score_name: Hashable
     criterion: str
     alpha: float
     pos_label: Hashable
@@ -165,6 +168,11 @@ class DecisionRecord:
         """The least ratio of any cell to its reference; None if none is defined."""
         ratios = (cell.ratio for cell in self.cells if not cell.is_reference)
         return min((ratio for ratio in ratios if ratio is not None), default=None)
+
+    @property
+    def left_out(self) -> tuple[ExcludedRate, ...]:
+        """The excluded cells of groups that occur, of which a pass says nothing."""
+        return tuple(cell for cell in self.excluded if cell.reason != "absent")
 
     @cached_property
     def ratio_limits(self) -> tuple[float, float]:

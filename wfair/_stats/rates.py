@@ -131,21 +131,21 @@ def least_ratio_limits(
     To be above a number, every ratio must be, so the lower limit needs no correction. One ratio
     below it is enough, so the upper limit does. With ``either_way``, any cell may be the best.
     """
-    tail = alpha / len(one)
+    pairs = len(one)
     if either_way:
         one, other = np.concatenate([one, other]), np.concatenate([other, one])
-    high = reciprocal(_guarded_limit(cells, other, one, tail)).min()
-    low = _guarded_limit(cells, one, other, alpha).min()
+    high = reciprocal(_guarded_limit(cells, other, one, alpha / pairs, alpha / len(one))).min()
+    low = _guarded_limit(cells, one, other, alpha, alpha).min()
     return float(low), float(min(high, 1) if either_way else high)
 
 
-def _guarded_limit(cells: Trials, one: Places, other: Places, alpha: float) -> Floats:
-    """The score interval's lower end, or the limit from the rates' exact limits if that is less.
+def _guarded_limit(cells: Trials, one: Places, other: Places, alpha: float, tail: float) -> Floats:
+    """The lower end of the score interval at ``alpha``, or if it is less, a limit at ``tail``.
 
     The score limit is far too bold on a handful of rows. The other is the ratio θ at which the
     lower limit of p₁ − θ p₀, built as in `difference_interval`, is 0.
     """
-    rate, (low, high) = cells.rate, rate_limits(cells, min(alpha, 0.499))
+    rate, (low, high) = cells.rate, rate_limits(cells, min(tail, 0.499))
     down, up = (rate - low)[one], (high - rate)[other]
     rate1, rate0 = rate[one], rate[other]
     top = (low * (2 * rate - low))[one]

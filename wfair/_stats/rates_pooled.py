@@ -48,6 +48,10 @@ def _standardised(cells: Trials, pair: Places, share: Floats) -> Trials:
     rate = _total(pair, share * own) / _total(pair, share)
     unit = share**2 / cells.size
     size = effective_size(rate, 1 / _total(pair, unit), _total(pair, unit * own * (1 - own)))
+    # That size ignores what the levels explain. Rates drawn towards a half, so that no cell seems
+    # certain, give a variance that does not.
+    drawn = (cells.hits + 1) / (cells.size + 2)
+    size = np.maximum(size, rate * (1 - rate) / _total(pair, unit * drawn * (1 - drawn)))
     return Trials(rate * size, size)
 
 

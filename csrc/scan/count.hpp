@@ -1,0 +1,36 @@
+// The pass of an audit of decisions: how many people each cell has.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "scan/source.hpp"
+#include "util/team.hpp"
+
+namespace wfair {
+
+// No sum of scores this large overflows, and no count this large is rounded.
+constexpr double kLargestScore = 1e200, kMostPeople = 1e15;
+
+// A row's score is only checked. Its count is of the people that it stands for.
+enum Number { kScore, kCount, kWeight, kNumbers };
+using Numbers = std::array<std::optional<Column>, kNumbers>;
+
+// Rows of count or weight 0 are as if absent. The vectors have an entry for each cell.
+struct Counts {
+  std::vector<Row> first_rows;
+  bool crowded = false;  // the pass stopped at kMostCells, and only `first_rows` is filled
+  std::array<Occurrence, kNumbers> missing, invalid;
+  std::vector<double> aside;                 // the people with such a number
+  std::vector<double> people, weight, norm;  // Σ1, Σw and √Σw² over the others
+  std::vector<std::size_t> rows;             // of those others
+};
+
+// Reads only the label and the groups of `source`; a decision is one more column of groups. With
+// scores, `order` has room for every row, and gets those not set aside, cell by cell.
+Counts count_people(const Source& source, const Numbers& numbers, const Team& team,
+                    std::int64_t* order);
+
+}  // namespace wfair

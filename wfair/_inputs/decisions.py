@@ -1,0 +1,150 @@
+"""The options and the columns of an audit of decisions."""
+
+import math
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from wfair._base.options import Options
+from wfair._base.text import counted, listing, quoted
+from wfair._core import LARGEST_SCORE, ValueKind
+from wfair._inputs import containers
+from wfair._inputs.containers import Array, is_missing
+from wfair._inputs.keys import Keys, group_keys, plain
+from wfair._inputs.model import Model
+from wfair._inputs.rows import Rows
+
+_COLUMNS = ("y_true", "sensitive_features", "control_features", "sample_weight")
+
+
+@dataclass(kw_only=True)
+class DecisionOptions(Options):
+    threshold: float | str | None = None
+    pos_decision: Hashable = None
+    adverse: bool = False
+    min_ratio: float = 0.8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.threshold = _check_threshold(self.threshold)
+        self.min_ratio = check_min_ratio(self.min_ratio)
+        if not isinstance(self.adverse, bool | np.bool_):
+            raise TypeError(f"adverse must be True or False; got {quoted(self.adverse)}")
+        self.adverse = bool(self.adverse)
+        if self.pos_decision is None:
+            return
+        if not isinstance(self.pos_decision, Hashable) or is_missing(self.pos_decision):
+            raise TypeError(
+                f"pos_decision must be one of the decisions; got {quoted(self.pos_decision)}"
+            )
+        if self.threshold is not None:
+            raise ValueError(
+                "threshold is for scores and pos_decision for decisions; pass only one of them"
+            )
+        self.pos_decision = plain(self.pos_decision)
+
+    def generator(self) -> np.random.Generator:
+        """The source of drawn tables. Its default seed is fixed, so that a result repeats."""
+        try:
+            return np.random.default_rng(0 if self.rng is None else self.rng)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"rng must be a seed or a NumPy generator: {error}") from None
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def _check_threshold(value: Any) -> float | str | None:
+    if value is None or (isinstance(value, str) and value == "median"):
+        return value
+    if not _is_number(value):
+        kind = ValueError if isinstance(value, str) else TypeError
+        raise kind(f"threshold must be a number or 'median'; got {quoted(value)}")
+    if is_missing(value) or not abs(value) < math.inf or abs(float(value)) > LARGEST_SCORE:
+        raise ValueError(f"threshold must be a finite number on the scores' scale; got {value}")
+    return float(value)
+
+
+def check_min_ratio(value: Any) -> float:
+    if not _is_number(value):
+        raise TypeError(f"min_ratio must be a number; got {quoted(value)}")
+    ratio = float(str(value) if isinstance(value, np.floating) else value)
+    if not 0 < ratio <= 1:
+        raise ValueError(f"min_ratio must be above 0 and at most 1, such as 0.8; got {value}")
+    return ratio
+
+
+class DecisionRows(Rows):
+    """``y_pred`` holds decisions or, if the options have a threshold, scores."""
+
+    def __init__(
+        self, options: DecisionOptions, y_pred: Any, *, counts: Any = None, **columns: Any
+    ) -> None:
+        self.decisions: Keys | None = None
+        if options.threshold is None:
+            self.decisions = _decision_keys(y_pred, options.n_threads)
+            self.values = self.decisions.codes
+        else:
+            self.values = _column("y_pred", y_pred)
+        model = Model("y_pred", ValueKind.LOGIT, [self.values], score_type="raw")
+        super().__init__(options, lambda *_: model, y_pred, **columns)
+        self.counts = None if counts is None else _column("counts", counts)
+        if self.counts is not None:
+            given = {k: v for k, v in columns.items() if k in _COLUMNS}
+            containers.check_indexes({"y_pred": y_pred, **given, "counts": counts})
+            if len(self.counts) != self.size:
+                raise ValueError(
+                    f"counts has {counted(len(self.counts), 'row')} but y_pred has {self.size:,}; "
+                    "their lengths must match"
+                )
+
+
+def _column(argument: str, data: Any) -> Array:
+    return containers.one_column(argument, containers.numbers(argument, data))
+
+
+def _decision_keys(y_pred: Any, n_threads: int | None) -> Keys:
+    if (
+        isinstance(y_pred, list | tuple)
+        and len(y_pred)
+        and isinstance(y_pred[0], list | np.ndarray)
+    ):
+        y_pred = np.array(y_pred, dtype=object)
+    keys = group_keys(y_pred, -1, "y_pred", n_threads=n_threads)
+    if len(keys) != 1:
+        raise ValueError(
+            f"y_pred must be one column of decisions, but it has {len(keys)}; of predict_proba, "
+            "pass the positive class's column and a threshold"
+        )
+    return keys[0]
+
+
+def _shown(values: Collection[Hashable]) -> str:
+    return listing(sorted(map(quoted, values)))
+
+
+def selected_value(values: Collection[Hashable], pos_decision: Hashable) -> Hashable:
+    """Which of the decisions met so far means selected. It need not be among them."""
+    if len(values) > 2:
+        mend = "recode them as selected or not"
+        if all(map(_is_number, values)):
+            mend = f"if these are scores, pass threshold, a number or 'median'; otherwise {mend}"
+        raise ValueError(f"y_pred must hold two decisions, but it has {_shown(values)}; {mend}")
+    if pos_decision is None and not set(values) <= {0, 1}:
+        scores = ", or if they are scores, pass threshold" if all(map(_is_number, values)) else ""
+        raise ValueError(
+            f"y_pred has the values {_shown(values)}; name the selected one with "
+            f"pos_decision{scores}"
+        )
+    if pos_decision is not None and len(values) == 2 and pos_decision not in values:
+        raise ValueError(
+            f"pos_decision={quoted(pos_decision)} does not occur in y_pred, whose values are "
+            f"{_shown(values)}"
+        )
+    wanted = 1 if pos_decision is None else pos_decision
+    return next((value for value in values if value == wanted), wanted)
