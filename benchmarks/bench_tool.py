@@ -43,8 +43,27 @@ def bench_parquet(compare: Compare, tmp_path: Path, groups: str) -> None:
         f"`wfair audit`, 10⁷ Parquet rows, {groups} groups / reading them with polars",
         process(WFAIR, "audit", file, *COLUMNS, "--json"),
         process(sys.executable, "-c", read),
+    )
+    assert json.loads(output)["statistic"] == pytest.approx(audit(scores(10**7)).statistic)
+
+
+@pytest.mark.parametrize("quoting", ["none", "needed"])
+def bench_csv(compare: Compare, tmp_path: Path, quoting: str) -> None:
+    file = tmp_path / "scores.csv"
+    csv.write_csv(table(10**7, names=True), file, csv.WriteOptions(quoting_style=quoting))
+    means = (
+        f"import polars as pl; pl.scan_csv({str(file)!r}).group_by('y', 'group')"
+        ".agg(pl.col('score').mean(), pl.len()).collect()"
+    )
+    groups = "text groups" + " in quotes" * (quoting != "none")
+    output, _ = compare(
+        f"`wfair audit`, 10⁷ CSV rows, {groups} / polars' `scan_csv` and `group_by`",
+        process(WFAIR, "audit", file, *COLUMNS, "--json"),
+        process(sys.executable, "-c", means),
+        rounds=7,
         at_most=1.5,
     )
+    file.unlink()
     assert json.loads(output)["statistic"] == pytest.approx(audit(scores(10**7)).statistic)
 
 

@@ -9,12 +9,12 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-import xlsxwriter
 from scipy.special import expit
 from support import audit, close, sample
+from table_files import use_small_blocks, xlsx
 
 from wfair._cli import main
-from wfair._cli.tables import parquet, text, workbook
+from wfair._cli.tables import workbook
 
 Y, Z, GROUP = sample(160)
 P = expit(Z).round(12)
@@ -28,10 +28,7 @@ EXPECTED = audit(Y, P, GROUP, score_type="probability", criterion="equal_opportu
 @pytest.fixture(params=["whole", "in small blocks"])
 def read(request, tmp_path, capsys, monkeypatch):
     if request.param != "whole":
-        monkeypatch.setattr(text, "_HEAD", 200)
-        monkeypatch.setattr(text, "_BLOCK", 150)
-        monkeypatch.setattr(parquet, "_CELLS_A_SLICE", 50)
-        monkeypatch.setattr(workbook, "_ROWS_A_BLOCK", 20)
+        use_small_blocks(monkeypatch)
 
     def read(content, *words, columns="--label Label --group group --score score"):
         """The result, or the error message."""
@@ -51,16 +48,6 @@ def with_cells(**columns):
 def with_line(number, line):
     lines = CLEAN.splitlines()
     return "\n".join([*lines[: number - 1], line, *lines[number - 1 :]])
-
-
-def xlsx(*sheets, corner=(0, 0)):
-    stream = io.BytesIO()
-    with xlsxwriter.Workbook(stream) as book:
-        for rows in sheets:
-            sheet = book.add_worksheet()
-            for k, row in enumerate(rows):
-                sheet.write_row(corner[0] + k, corner[1], row)
-    return stream.getvalue()
 
 
 TABLE = [list(FRAME), *FRAME.to_numpy().tolist()]
@@ -89,6 +76,28 @@ SAME = {
     "float labels": with_cells(Label=[f"{y}.0" if k % 2 else y for k, y in enumerate(Y)]),
     "line breaks in quotes": with_cells(id='a "b",\n\nc'),
     "a stray quote": re.sub(r"(?m)^7,", '7" pipe,', CLEAN),
+    "an open quote in another column": re.sub(r"(?m)^7,", '"7 pipe,', CLEAN),
+    "quotes within quotes": re.sub(r"(?m)^7,", '"a "b" c",', CLEAN),
+    "escaped quotes": re.sub(r"(?m)^\d+,", lambda _: r'"a \"b\", 15\"",', CLEAN),
+    "escaped quotes and a break": re.sub(r"(?m)^7,", lambda _: '"a \\"b\n\\" c",', CLEAN),
+    "a backslash before a closing quote": re.sub(r"(?m)^\d+,", lambda _: r'"C:\",', CLEAN),
+    "stray quotes that pair up": FRAME.assign(id=['"great', "", "ok", '15"'] * 40).to_csv(
+        sep="\t", index=False, quoting=3
+    ),
+    "stray quotes in the last column": FRAME.assign(note=['"great', '15"'] * 80).to_csv(
+        sep="|", quoting=3
+    ),
+    "text that starts like zlib": with_cells(id="x^"),
+    "a NUL in another column": re.sub(r"(?m)^7,", "a\0b,", CLEAN),
+    "R": FRAME.rename(index=str).to_csv(sep=" ", quoting=2, index_label=False),
+    "R with commas": FRAME.rename(index=str).to_csv(quoting=2, index_label=False),
+    "R with tabs": FRAME.to_csv(sep="\t", index_label=False),
+    "R with decimal commas": FRAME.to_csv(sep=" ", decimal=",", index_label=False),
+    "R with quotes in quotes": FRAME.assign(id='5" x').to_csv(
+        sep=" ", quoting=2, index_label=False, doublequote=False, escapechar="\\"
+    ),
+    "aligned": FRAME.to_csv(sep=" ", index=False).replace(" 0", "    0").replace("\n", "\n  "),
+    "a header in two rows": CLEAN.replace("id,Label,group,score", "id,Label,group,Model\n,,,score"),
     "a repeated header": pd.concat([FRAME, FRAME["score"], -FRAME["id"]], axis=1).to_csv(),
     "parquet": FRAME.astype({"group": "category", "Label": bool}).to_parquet(),
     "parquet text": FRAME.astype(str).to_parquet(),
@@ -118,6 +127,17 @@ REFUSED = {
     "too many cells": (with_line(90, "1,1,Zoë,0,5"), r"line 90 has 5 cells"),
     "too few cells": (with_line(90, "Total,160"), r"line 90 has 2 cells"),
     "an open quote": (with_line(90, '1,1,"Zoë,0.5'), r"line 90 has a quote"),
+    "stray quotes or one cell": (
+        with_line(90, '"a,1,Zoë,0.5\nb,1,Zoë,0.5\nc",1,Zoë,0.5'),
+        r"line 90 opens a quote that closes on line 92",
+    ),
+    "stray quotes in a group": (
+        with_line(90, '1,1,"Zoë,0.5\n1,1,Zoë",0.5').replace(",", "\t"),
+        r"line 90 has a quote",
+    ),
+    "a short and a long line": (with_line(90, "1,1,Zoë\n1,1,Zoë,0.5,7"), r"line 90 has 3 cells"),
+    "unquoted decimal commas": (CLEAN.replace("0.", "0,"), r"line 2 has 5 cells"),
+    "zeroed bytes": (with_line(90, "1\0\0\0,1,Zoë,0.5"), r"line 90 holds a NUL"),
     "letter case": (with_line(90, "1,1,ZOË,0.5"), r"'ZOË' and 'Zoë' differ only"),
     "inner spaces": (with_line(90, "1,1,Åsa  b,0.5"), r"differ only in letter case or spaces"),
     "misspelt": (CLEAN.replace("score", "scores_"), r"no column 'score'; did you mean 'scores_'"),

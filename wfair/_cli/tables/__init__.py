@@ -1,1 +1,1 @@
-"""Reading the columns that a command needs from CSV, TSV, Parquet and xlsx files."""
+"""Reading the columns that a command needs from files and folders of tables."""

@@ -11,7 +11,7 @@ CONVERT = "save it as CSV or Parquet"
 
 # The kinds that are read. Anything that has no signature is taken for text.
 PARQUET, ARROW, ARROW_STREAM = "Parquet", "Arrow", "Arrow stream"
-ZIP, XLS, TEXT = "zip", "xls", "text"
+ZIP, TEXT = "zip", "text"
 GZIP, BZIP2, XZ, ZSTD = COMPRESSIONS = "gzip", "bzip2", "xz", "zstd"
 
 _READ = {
@@ -19,7 +19,6 @@ _READ = {
     ARROW: rb"ARROW1\0",
     ARROW_STREAM: rb"\xff\xff\xff\xff",
     ZIP: rb"PK(\x03\x04|\x05\x06)",
-    XLS: rb"\xd0\xcf\x11\xe0",
     GZIP: rb"\x1f\x8b",
     BZIP2: rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     XZ: rb"\xfd7zXZ\0|\x5d\0\0",
@@ -27,13 +26,14 @@ _READ = {
 }
 # Data that are not read: the signature, if there is one, and the endings.
 _DATA = {
+    "an xls or an encrypted workbook": (rb"\xd0\xcf\x11\xe0", ".xls"),
     "a Stata file": (rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0", ".dta"),
     "a SAS data set": (rb"\0{12}\xc2\xea\x81\x60", ".sas7bdat"),
-    "a SAS transport file": (rb"HEADER RECORD\*{7}LIB", ".xpt"),
+    "a SAS transport file": (rb"HEADER RECORD\*{7}", ".xpt"),
     "an SPSS file": (rb"\$FL[23]", ".sav .zsav .por"),
     "an ORC file": (rb"ORC", ".orc"),
     "an Avro file": (rb"Obj\x01", ".avro"),
-    "a MATLAB file": (rb"MATLAB \d", ".mat"),
+    "a MATLAB file": (rb"MATLAB \d\.\d MAT", ".mat"),
     "an HDF5 file": (rb"\x89HDF", ".h5 .hdf5 .hdf"),
     "a NetCDF file": (rb"CDF[\x01\x02\x05]", ".nc"),
     "an R data file (RDS or RData)": (rb"RD[ABX][23]\n|[XB]\n\0\0\0[\x02\x03]", ".rds .rda .rdata"),
@@ -80,7 +80,7 @@ _ZIPPED = {
 
 _PACKED = r"(\.(gz|gzip|bz2|xz|lzma|zst|zstd|zip))*$"
 _TABLE_ENDING = re.compile(
-    rf"\.(csv|tsv|tab|psv|parquet|parq|pq|xls[xmb]?|ods|jsonl|ndjson|feather|arrows?|ipc){_PACKED}",
+    rf"\.(csv|tsv|tab|psv|parquet|parq|pq|xls[xmb]|ods|jsonl|ndjson|feather|arrows?|ipc){_PACKED}",
     re.IGNORECASE,
 )
 
@@ -91,13 +91,12 @@ def is_binary(start: bytes) -> bool:
 
 def kind_of(start: bytes) -> str:
     """One of the kinds that are read, or what else the file is."""
-    # A header may begin with PAR1 or ORCID.
-    if is_binary(start) or not start[:16].isascii() or start.startswith((b"HEADER R", b"%PDF")):
-        signatures = _READ | {kind: signature for kind, (signature, _) in _OTHERS.items()}
-        for kind, signature in signatures.items():
-            found = signature and re.match(signature, start, re.DOTALL)
-            if found and (is_binary(start) or not found[0].isalnum()):
-                return kind
+    signatures = _READ | {kind: signature for kind, (signature, _) in _OTHERS.items()}
+    for kind, signature in signatures.items():
+        found = signature and re.match(signature, start, re.DOTALL)
+        # Letters alone prove nothing: a header may begin with ORCID.
+        if found and (is_binary(start) or not found[0][-3:].isalnum()):
+            return kind
     return TEXT
 
 
@@ -146,7 +145,7 @@ def refuse(file: str, kind: str) -> NoReturn:
 
 
 def looks_like_rows(start: bytes) -> bool:
-    """Whether text is JSON, or has a few lines in a row with the same number of some separator."""
+    """Whether text is JSON, or has many lines in a row with the same number of some separator."""
     text = start.replace(b"\0", b"").decode("ascii", "ignore")
     if kind_of_markup(text):
         return False
@@ -154,6 +153,8 @@ def looks_like_rows(start: bytes) -> bool:
     run = min(3, max(2, len(lines) - (len(start) == START)))
     for separator in ",;\t| ":
         counts = [line.count(separator) for line in lines]
-        if any(n and counts[k : k + run] == [n] * run for k, n in enumerate(counts)):
+        # Prose has such lines by chance, so among many lines the run must be longer.
+        least = max(run, len(lines) // 2)
+        if any(n and counts[k : k + least] == [n] * least for k, n in enumerate(counts)):
             return True
     return is_json(text)

@@ -1,23 +1,28 @@
-"""What to read, and finding it under a header."""
+"""What to read, and where it stands under a header."""
 
 from __future__ import annotations
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 import polars as pl
 
 from wfair._base.text import listing, printable, quoted
 
 MOST_COLUMNS = 20_000
-# How far down a file its header may be.
-HEADER_SEARCH = 100
 
 Record = tuple[int, list[str]]  # the line that it starts on, and its cells
+
+
+class Exact(str):
+    """A cell that its file stores as a number, so that its point is a decimal point."""
+
+
+class NoColumnError(ValueError):
+    """A file lacks a column that was asked for."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,18 @@ class Request:
     sheet: str | None = None
     skip_rows: int = 0
     na_values: tuple[str, ...] = ()
+    # These two are set by a source, for its own reader.
+    partitions: tuple[tuple[str, str | None], ...] = ()  # the name=value folders that it is in
+    everything: bool = False  # whether to fill in Block.others
 
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.names + self.numbers))
+
+    @property
+    def wanted(self) -> set[str]:
+        """The folded names that the header must have."""
+        return set(map(fold, self.columns)) - {fold(name) for name, _ in self.partitions}
 
 
 @dataclass
@@ -44,12 +57,14 @@ class Block:
     """Some rows of a file, under the names that they were asked for by."""
 
     file: str
-    columns: dict[str, pl.Series]
+    columns: Mapping[str, pl.Series]  # as they are written
     places: Sequence[int] | pl.Series  # each row's line, or its row number
     unit: str = "line"
     warnings: frozenset[str] = frozenset()
     progress: float = 1.0  # how much of the file has been read
     numbers: dict[str, pl.Series] = field(default_factory=dict)
+    exact: dict[str, pl.Series] = field(default_factory=dict)  # of Exact cells; null elsewhere
+    others: dict[int, pl.Series] = field(default_factory=dict)  # the other text columns, by place
 
     def where(self, row: int, column: str) -> str:
         return f"{self.file}, {self.unit} {self.places[row]}, column {quoted(column)}"
@@ -65,98 +80,119 @@ def is_blank(cells: Sequence[str]) -> bool:
     return not "".join(cells).strip()
 
 
-def matches(cells: Iterable[str], request: Request) -> int:
-    """How many of the requested columns this row would name, if it were the header."""
-    return len({fold(name) for name in request.columns} & set(map(fold, cells)))
-
-
 class Layout:
     """Where each requested column stands in a header: in several places, if it is repeated."""
 
     def __init__(self, file: str, header: Sequence[str], request: Request, *, named: bool) -> None:
         if len(header) > MOST_COLUMNS:
             raise ValueError(f"{file} has more than {MOST_COLUMNS:,} columns, which is the limit")
-        self.file, self.width = file, len(header)
-        find = self._by_name if named else self._by_number
+        self.file, self.width, self.request = file, len(header), request
         self._header, self._folded = header, [fold(cell) for cell in header]
-        self.places = {name: find(name) for name in request.columns}
-        self.needed = sorted({place for places in self.places.values() for place in places})
-        # A row may leave off unnamed columns at the end, unless they are needed.
+        folders = {fold(name): value for name, value in request.partitions}
+        self._folders = {n: folders[fold(n)] for n in request.columns if fold(n) in folders}
+        find = self._by_name if named else self._by_number
+        self.places = {
+            name: find(name)
+            for name in request.columns
+            if name not in self._folders or (named and fold(name) in self._folded)
+        }
+        self.asked = sorted({place for places in self.places.values() for place in places})
+        # Some column must be read, if only to count the rows.
+        self.needed = list(range(self.width)) if request.everything else self.asked or [0]
+        self.number_places = {k for name in request.numbers for k in self.places.get(name, ())}
+        # A row may leave off unnamed columns at the end, unless they are asked for.
         named_places = [k for k, name in enumerate(self._folded) if name]
-        self._fewest_cells = 1 + max([*named_places, *self.needed])
+        self._fewest_cells = 1 + max([0, *named_places, *self.asked])
 
     def _by_name(self, name: str) -> list[int]:
         exact = [k for k, cell in enumerate(self._header) if cell.strip() == name.strip()]
         if places := exact or [k for k, cell in enumerate(self._folded) if cell == fold(name)]:
             return places
-        spelling = dict(zip(self._folded, self._header, strict=True))
+        names = [*self._header, *(name for name, _ in self.request.partitions)]
+        spelling = {fold(name): name for name in names}
         if near := difflib.get_close_matches(fold(name), spelling, 3):
             advice = f"did you mean {' or '.join(quoted(spelling[n].strip()) for n in near)}?"
         else:
             advice = (
-                f"its columns are {listing(map(quoted, self._header), 12)}. If those are not "
+                f"its columns are {listing(map(quoted, names), 12)}. If those are not "
                 "names, see --no-header, --skip-rows and --separator"
             )
-        raise ValueError(f"{self.file} has no column {quoted(name)}; {advice}")
+        raise NoColumnError(f"{self.file} has no column {quoted(name)}; {advice}")
 
     def _by_number(self, name: str) -> list[int]:
         found = re.fullmatch(r"(?:column_)?([0-9]{1,9})", name.strip())
         if not found or not 1 <= int(found[1]) <= self.width:
-            raise ValueError(
+            raise NoColumnError(
                 f"with --no-header, the columns of {self.file} are numbered 1 to {self.width}; "
                 f"there is no column {quoted(name)}"
             )
         return [int(found[1]) - 1]
 
+    def fits(self, cells: Sequence[str]) -> bool:
+        return len(cells) >= self._fewest_cells and is_blank(cells[self.width :])
+
     def block(
-        self, read: Sequence[pl.Series], places: Sequence[int] | pl.Series, unit: str
+        self, read: Mapping[int, pl.Series], places: Sequence[int] | pl.Series, unit: str
     ) -> Block:
-        """``read`` holds the columns in `needed`."""
-        series = dict(zip(self.needed, read, strict=True))
-        block = Block(self.file, {}, places, unit)
+        """``read`` holds columns by their place: those in `asked`, at least."""
+        columns = {name: read[first] for name, (first, *_) in self.places.items()}
+        block = Block(self.file, columns, places, unit)
         for name, (first, *copies) in self.places.items():
-            block.columns[name] = series[first]
             for copy in copies:
-                one, other = (
-                    series[k].cast(pl.String).fill_null("").str.strip_chars() for k in (first, copy)
-                )
-                if len(differ := (one != other).arg_true()):
+                if len(differ := (_text(read[first]) != _text(read[copy])).arg_true()):
                     raise ValueError(
                         f"{block.where(differ[0], name)}: the header is repeated, as columns "
                         f"{first + 1} and {copy + 1}, and the copies differ; rename one of them"
                     )
+        for name, value in self._folders.items():
+            if name not in columns:
+                columns[name] = pl.repeat(value, len(places), dtype=pl.String, eager=True)
+                block.exact[name] = columns[name].cast(pl.Float64, strict=False)
+            elif _differs(columns[name], value):
+                block.warnings |= {
+                    f"{quoted(name)} is both a column and in the names of folders, and the two "
+                    "differ; the column was used"
+                }
+        if self.request.everything:
+            others = read.keys() - self.number_places
+            block.others = {k: read[k] for k in others if read[k].dtype == pl.String}
         return block
 
     def from_records(self, records: Sequence[Record], unit: str) -> Block:
         """A block from rows that have been split into cells, less the blank ones."""
         rows = [(line, cells) for line, cells in records if not is_blank(cells)]
         for line, cells in rows:
-            if len(cells) < self._fewest_cells or not is_blank(cells[self.width :]):
+            if len(cells) != self.width and not self.fits(cells):
                 raise ValueError(
                     f"{self.file}, {unit} {line} has {len(cells)} cells where {self.width} are "
                     f"expected: {printable(' | '.join(cells))[:80]}; look for a stray separator "
                     "or quote, or remove a row that is not data"
                 )
-        read = [pl.Series([cells[k] for _, cells in rows], dtype=pl.String) for k in self.needed]
-        return self.block(read, [line for line, _ in rows], unit)
+        read = {k: [cells[k] if k < len(cells) else "" for _, cells in rows] for k in self.needed}
+        return self.from_cells(read, [line for line, _ in rows], unit)
+
+    def from_cells(self, read: Mapping[int, list[str]], places: Sequence[int], unit: str) -> Block:
+        series = {k: pl.Series(cells, dtype=pl.String) for k, cells in read.items()}
+        block = self.block(series, places, unit)
+
+        def exact(k: int) -> pl.Series:
+            return pl.Series([type(cell) is Exact for cell in read[k]], dtype=pl.Boolean)
+
+        for name in self.places.keys() & self.request.numbers:
+            stored = series[self.places[name][0]].set(~exact(self.places[name][0]), None)
+            block.exact[name] = stored.cast(pl.Float64, strict=False)
+        block.others = {k: column.set(exact(k), None) for k, column in block.others.items()}
+        return block
 
 
-def first_records(records: Iterator[Record]) -> list[Record]:
-    return list(islice((record for record in records if not is_blank(record[1])), HEADER_SEARCH))
+def _text(column: pl.Series) -> pl.Series:
+    return column.cast(pl.String).fill_null("").str.strip_chars()
 
 
-def best_header(records: Sequence[Record], request: Request) -> tuple[tuple[int, int], int]:
-    """The row that is most like the header: how good it is, and its position.
-
-    That is the first row to name the most of the requested columns, so a title above it is passed
-    over. Without a header it is the first row, and it is good if the others are as wide.
-    """
-    if not request.header:
-        width = len(records[0][1])
-        return (sum(len(cells) == width > 1 for _, cells in records), width), 0
-    named = [matches(cells, request) for _, cells in records]
-    if not any(named):
-        widths = [sum(map(bool, cells)) for _, cells in records]
-        return (0, max(widths)), widths.index(max(widths))
-    best = named.index(max(named))
-    return (named[best], len(records[best][1])), best
+def _differs(column: pl.Series, value: str | None) -> bool:
+    """Whether a column holds anything but the value in its folder's name."""
+    if column.dtype.is_nested() or column.dtype == pl.Binary:
+        return True
+    found = _text(pl.Series([value], dtype=pl.String)).append(_text(column.unique()))
+    numbers = found.cast(pl.Float64, strict=False)
+    return (found.str.to_lowercase() if numbers.has_nulls() else numbers).n_unique() > 1

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from string import ascii_lowercase
 
 import polars as pl
 
 from wfair._base.text import quoted
 from wfair._cli.tables.layout import Block, Request
+from wfair._cli.tables.marks import OTHER, Cells, Evidence, as_text, doubt, shown_marks, survey
 
 # Spellings of "no value" that cannot be anything else in a column of numbers or labels,
 # in lower case.
@@ -19,99 +22,113 @@ NOT_AVAILABLE = (
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#spill!", "#calc!"),  # Excel
 )
 
-_OTHER = {".": ",", ",": "."}
-# One mark before three digits, as in 1,234: decimals or thousands.
-_EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_SAY_WHICH = "pass --decimal . or --decimal , to say which mark is decimal"
 
 
-def _written_with(mark: str) -> str:
-    """The pattern of a number whose decimal mark, if it has one, is ``mark``."""
-    whole = f"[0-9]*|[1-9][0-9]{{0,2}}(?:[{_OTHER[mark]} '’][0-9]{{3}})+"
-    return f"^[+-]?(?:{whole})(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?$"
-
-
-class _Cells:
-    """A column of text, and the decimal marks under which each cell is a number."""
-
-    def __init__(self, text: pl.Series) -> None:
-        text = text.str.replace_many(["\u2212", "\u00a0", "\u202f"], ["-", " ", " "])
-        self.percent = text.str.ends_with("%")
-        self.text = text.str.strip_suffix("%").str.strip_chars_end()
-        self.fits = {mark: self.text.str.contains(_written_with(mark)) for mark in _OTHER}
-        self.marks = {m for m, other in _OTHER.items() if (self.fits[m] & ~self.fits[other]).any()}
-
-    def read(self, mark: str) -> pl.Series:
-        digits = self.text.str.replace_all(f"[{_OTHER[mark]} '’]", "").str.replace(",", ".")
-        return digits.set(~self.fits[mark].fill_null(False), None).cast(pl.Float64, strict=False)
+def _is_absent(text: pl.Series) -> pl.Series:
+    return text.str.to_lowercase().is_in([*NOT_AVAILABLE, "none"]).fill_null(True)
 
 
 class NumberReader:
-    """Reads the number columns of one file, and remembers which decimal marks it has seen."""
+    """Reads the number columns of one file.
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        self._marks: dict[str, set[str]] = {name: set() for name in request.numbers}
+    A doubtful number is read by the nearest evidence that there is: that of its whole column, then
+    of the file's other number columns, then of every column of every file. Evidence that
+    contradicts itself is refused. So the order of rows and files cannot matter, and the input is
+    surveyed, by ``read_again`` and ``marks_anywhere``, only if the rows so far do not settle it.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        read_again: Callable[[], Iterable[Block]],
+        marks_anywhere: Callable[[], set[str]],
+    ) -> None:
+        self._request, self._read_again, self._marks_anywhere = request, read_again, marks_anywhere
+        self._seen: dict[str, set[str]] = {name: set() for name in request.numbers}
+        # The columns that a parser may read itself from here on: no doubtful number in them would
+        # be misread, and anything that contradicts the evidence so far would fail to parse.
+        self.plain: dict[str, type[pl.DataType]] = {}
+
+    @cached_property
+    def _evidence(self) -> dict[str | int, Evidence]:
+        return survey(self._read_again(), self._request)
 
     def read(self, block: Block) -> None:
         """Fill in ``block.numbers``, with null or NaN where a value is missing."""
-        texts: dict[str, pl.Series] = {}
         for name in self._request.numbers:
-            column = block.columns[name]
-            if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-                texts[name] = self._without_markers(column.cast(pl.String).str.strip_chars())
+            if name in block.numbers:
+                values = block.numbers[name]
+            elif (text := as_text(block, name, self._request)) is None:
+                values = _typed(block, name)
             else:
-                block.numbers[name] = self._typed(block, name)
-        plain = {name: text.cast(pl.Float64, strict=False) for name, text in texts.items()}
-        commas = self._request.decimal == "," or any("," in m for m in self._marks.values())
-        if not commas and all(plain[n].null_count() == t.null_count() for n, t in texts.items()):
-            block.numbers |= plain
-            return
-        cells = {name: _Cells(text) for name, text in texts.items()}
-        for name, own in cells.items():
-            self._marks[name] |= own.marks
-        for name, own in cells.items():
-            block.numbers[name] = self._written(block, name, own, texts[name])
+                values = self._written(block, name, text)
+                values = values.fill_null(block.exact[name]) if name in block.exact else values
+            if self._request.na_values:
+                markers = pl.Series(self._request.na_values).cast(values.dtype, strict=False)
+                values = values.set(values.is_in(markers.to_list()).fill_null(False), None)
+            block.numbers[name] = values
 
-    def _without_markers(self, text: pl.Series) -> pl.Series:
-        markers = self._request.na_values
-        return text.set(text.is_in(markers).fill_null(False), None) if markers else text
-
-    def _typed(self, block: Block, name: str) -> pl.Series:
-        column = block.columns[name]
-        if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
-            raise ValueError(
-                f"{block.file}, column {quoted(name)} holds {column.dtype}, not numbers"
-            )
-        if not column.dtype.is_float():
-            column = column.cast(pl.Float64)
-        if self._request.na_values:
-            markers = pl.Series(self._request.na_values).cast(column.dtype, strict=False)
-            return column.set(column.is_in(markers.to_list()).fill_null(False), None)
-        return column
-
-    def _written(self, block: Block, name: str, cells: _Cells, text: pl.Series) -> pl.Series:
-        stated = self._request.decimal
-        marks = {stated} if stated else self._marks[name] or set().union(*self._marks.values())
-        mark = "," if marks == {","} else "."
-        if len(marks) != 1:
-            doubtful = cells.text.str.contains(_EITHER_WAY)
-            if len(
-                rows := (doubtful if marks else doubtful & cells.text.str.contains(",")).arg_true()
-            ):
-                raise ValueError(
-                    f"{block.where(rows[0], name)}: {quoted(text[rows[0]])} could have decimals or "
-                    "thousands; pass --decimal . or --decimal , to say which mark is decimal"
-                )
-        values = cells.read(mark)
-        if not stated:
-            values = values.fill_null(cells.read(_OTHER[mark]))
-        values = values.zip_with(~cells.percent.fill_null(False), values / 100)
-        lower = text.str.to_lowercase()
-        values = values.fill_null(lower.replace_strict({"true": 1.0, "false": 0.0}, default=None))
-        absent = lower.is_in([*NOT_AVAILABLE, "none"]).fill_null(True)
-        if len(rows := (values.is_null() & ~absent).arg_true()):
-            raise ValueError(
-                f"{block.where(rows[0], name)}: {quoted(text[rows[0]])} is not a number; correct "
-                "it, or if it marks a missing value, name it with --na-value"
-            )
+    def _written(self, block: Block, name: str, text: pl.Series) -> pl.Series:
+        values = text.cast(pl.Float64, strict=False)
+        rest = text.filter(values.is_null()).drop_nulls()
+        whole = not text.filter(values.is_not_null()).str.contains(".", literal=True).any()
+        if not (_is_absent(rest).all() and (whole or self._has_points(name))):
+            values = self._by_marks(block, name, text, values)
+        self.plain.pop(name, None)
+        if (rest == "").all() and (whole or self._has_points(name)):
+            self.plain[name] = pl.Float64 if self._has_points(name) else pl.Int64
         return values
+
+    def _has_points(self, name: str) -> bool:
+        stated = self._request.decimal
+        return stated == "." if stated else self._seen[name] == {"."}
+
+    def _by_marks(self, block: Block, name: str, text: pl.Series, plain: pl.Series) -> pl.Series:
+        cells = Cells(text)
+        mark = self._request.decimal or self._choose(block, name, cells)
+        values = cells.read(mark)
+        if not self._request.decimal and OTHER[mark] in cells.marks:
+            values = values.fill_null(cells.read(OTHER[mark]))
+        if values.null_count() > text.null_count():
+            words = text.str.to_lowercase().replace_strict(
+                {"true": 1.0, "false": 0.0}, default=None
+            )
+            values = values.fill_null(words).fill_null(plain.set(cells.marked, None))
+            if len(rows := (values.is_null() & ~_is_absent(text)).arg_true()):
+                raise ValueError(
+                    f"{block.where(rows[0], name)}: {quoted(text[rows[0]])} is not a number; "
+                    "correct it, or if it marks a missing value, name it with --na-value"
+                )
+        return values
+
+    def _choose(self, block: Block, name: str, cells: Cells) -> str:
+        """The mark by which to read the doubtful ones among these cells."""
+        marks = self._seen[name]
+        marks |= cells.marks
+        if len(marks) == 2 and (first := self._evidence[name].first_doubt):
+            raise ValueError(f"{first}, since its column has both kinds of number; {_SAY_WHICH}")
+        if marks or not cells.doubtful.any():
+            return "," if marks == {","} else "."
+        found = self._evidence
+        marks = found[name].marks or set(shown_marks(found)) or self._marks_anywhere()
+        if len(marks) == 1:
+            return next(iter(marks))
+        commas = cells.doubtful & cells.text.str.contains(",")
+        # Beside fractions that are stored as numbers, text with a comma is likely to be thousands.
+        if marks or (commas.any() and not any(column.stored for column in found.values())):
+            row = (cells.doubtful if marks else commas).arg_true()[0]
+            why = ", since the input has both kinds of number" * bool(marks)
+            raise ValueError(f"{doubt(block, name, row)}{why}; {_SAY_WHICH}")
+        block.warnings |= {
+            f"the numbers in column {quoted(name)} could have decimals or thousands, and were read "
+            "with a point as the decimal mark; if it is a comma, pass --decimal ,"
+        }
+        return "."
+
+
+def _typed(block: Block, name: str) -> pl.Series:
+    column = block.columns[name]
+    if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
+        raise ValueError(f"{block.file}, column {quoted(name)} holds {column.dtype}, not numbers")
+    return column if column.dtype == pl.Float32 else column.cast(pl.Float64)

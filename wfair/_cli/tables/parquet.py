@@ -1,52 +1,93 @@
-"""Parquet, in slices of rows."""
+"""Parquet and Arrow (Feather) files, in slices of rows."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import polars as pl
 
+from wfair._cli.tables import formats
+from wfair._cli.tables.extensions import readable
 from wfair._cli.tables.layout import Block, Layout, Request
+
+KINDS = formats.PARQUET, formats.ARROW, formats.ARROW_STREAM
 
 _CELLS_A_SLICE = 2**23
 
 
+@cache
+def _accept_all_columns() -> None:
+    """Without these, polars gives up on a file for a column that it is not even asked to read."""
+    os.environ.setdefault("POLARS_IMPORT_INTERVAL_AS_STRUCT", "1")
+    os.environ.setdefault("POLARS_IGNORE_TIMEZONE_PARSE_ERROR", "1")
+    if hasattr(pl.Config, "reload_env_vars"):  # earlier versions look each time
+        pl.Config.reload_env_vars()
+
+
 @contextmanager
-def _reading(file: str) -> Iterator[None]:
+def _reading(file: str, kind: str) -> Iterator[None]:
+    _accept_all_columns()
     try:
         yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
         cause = str(error).partition("\n")[0]
-        raise ValueError(f"{file} is a damaged or unreadable Parquet file: {cause}") from None
+        raise ValueError(f"{file} is a damaged or unreadable {kind} file: {cause}") from None
 
 
-def _scan(path: str) -> pl.LazyFrame:
-    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+def _scan(path: str, file: str, kind: str, request: Request) -> tuple[pl.LazyFrame, Layout]:
+    """The columns to read, each named by its place."""
+    if kind == formats.ARROW_STREAM:
+        schema = pl.read_ipc_stream(path, n_rows=0).schema
+    else:
+        open_scan = pl.scan_parquet if kind == formats.PARQUET else pl.scan_ipc
+        scan = open_scan(path, glob=False, hive_partitioning=False)
+        schema = scan.collect_schema()
+    layout = Layout(file, schema.names(), request, named=True)
+    names, dtypes = schema.names(), schema.dtypes()
+    places = [k for k in layout.needed if k in layout.asked or dtypes[k] == pl.String] or [0]
+    if kind == formats.ARROW_STREAM:  # it has no index, so it cannot be read in slices
+        scan = pl.read_ipc_stream(path, columns=places).lazy()
+    # Within the query, text becomes codes at the price of the file's own dictionary.
+    coded = {k for name in request.names for k in layout.places.get(name, ())}
+    coded = {k for k in coded if dtypes[k] == pl.String and not request.everything}
+    kept = scan.collect_schema().names()
+    columns = {k: pl.nth(kept.index(names[k])) for k in places}
+    return scan.select(
+        (column.cast(pl.Categorical) if k in coded else column).alias(str(k))
+        for k, column in columns.items()
+    ), layout
 
 
-def slices(path: str, file: str, request: Request) -> list[range]:
-    """Runs of rows that are each small enough to hold; at least one."""
-    with _reading(file):
-        rows = _scan(path).select(pl.len()).collect().item()
-    length = max(1, _CELLS_A_SLICE // len(request.columns))
+def _runs(scan: pl.LazyFrame) -> list[range]:
+    rows = scan.select(pl.len()).collect().item()
+    length = max(1, _CELLS_A_SLICE // len(scan.collect_schema()))
     return [range(start, min(rows, start + length)) for start in range(0, rows or 1, length)]
 
 
-def read_parquet(path: str, file: str, request: Request, only: range | None) -> Iterator[Block]:
-    runs = slices(path, file, request) if only is None else [only]
-    with _reading(file):
-        scan = _scan(path)
+def slices(path: str, file: str, kind: str, request: Request) -> list[range] | None:
+    """Runs of rows that can be read apart, or None if there are numbers in text among them."""
+    with _reading(file, kind):
+        scan, layout = _scan(path, file, kind, request)
         schema = scan.collect_schema()
-        layout = Layout(file, schema.names(), request, named=True)
-        # Within the query, text becomes codes at the price of the file's own dictionary.
-        names = {k for name in request.names for k in layout.places[name]}
-        coded = {k for k in names if schema.dtypes()[k] == pl.String}
-        columns = [
-            pl.nth(k).cast(pl.Categorical) if k in coded else pl.nth(k) for k in layout.needed
-        ]
+        if all(schema[str(k)].is_numeric() for k in layout.number_places):
+            return _runs(scan)
+    return None
+
+
+def read_columns(
+    path: str, file: str, kind: str, request: Request, only: range | None
+) -> Iterator[Block]:
+    with _reading(file, kind):
+        scan, layout = _scan(path, file, kind, request)
+        runs = _runs(scan) if only is None else [only]
         for rows in runs:
-            frame = scan.slice(rows.start, len(rows)).select(columns).collect().rechunk()
-            block = layout.block(frame.get_columns(), range(rows.start + 1, rows.stop + 1), "row")
+            frame = scan.slice(rows.start, len(rows)).collect().rechunk()
+            read = {int(c.name): readable(c, int(c.name) in layout.number_places) for c in frame}
+            block = layout.block(read, range(rows.start + 1, rows.stop + 1), "row")
             block.progress = rows.stop / (runs[-1].stop or 1)
             yield block

@@ -5,76 +5,217 @@ from __future__ import annotations
 import os
 import shutil
 import stat
-import sys
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, nullcontext
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import polars as pl
 
 from wfair._base.text import counted, listing
-from wfair._cli.tables import formats, parquet
-from wfair._cli.tables.layout import Block, Request
+from wfair._cli.tables import folders, formats, marks, packing, parquet, text
+from wfair._cli.tables.json_lines import read_json_lines
+from wfair._cli.tables.layout import Block, NoColumnError, Request
+from wfair._cli.tables.lines import Lines, encoding_shown
 from wfair._cli.tables.numbers import NumberReader
-from wfair._cli.tables.text import read_text
 from wfair._cli.tables.workbook import read_workbook
 
-_ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx")
+_LARGEST_EMPTY = 512  # bytes that a compressed file of nothing may take
 
 
-class Source(NamedTuple):
+class _Input:
+    """All the files of a command, and the decimal marks that any of their columns show."""
+
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = sources
+        self._marks: dict[Request, set[str]] = {}
+
+    def marks(self, request: Request) -> set[str]:
+        if request not in self._marks:
+            wide = replace(request, everything=True)
+            found = (marks.survey(source.read(wide, {}), wide) for source in self._sources)
+            self._marks[request] = {mark for one in found for mark in marks.shown_marks(one)}
+        return self._marks[request]
+
+
+@dataclass(frozen=True)
+class Source:
     path: str  # absolute, and a regular file
     name: str  # what messages call it
-    rows: range | None = None  # for a slice of a Parquet file
+    rows: range | None = None  # for a slice of a Parquet or Arrow file
     copied: bool = False  # from a pipe, so only this machine has it
+    member: str | None = None  # of a zip archive
+    optional: bool = False  # passed over if it lacks the columns
+    whole: _Input | None = field(default=None, compare=False, repr=False)
 
-    def _start(self) -> bytes:
-        with open(self.path, "rb") as stream:
-            return stream.read(4)
-
-    def blocks(self, request: Request) -> Iterator[Block]:
-        """The kind of file is told by its first bytes, not by its name."""
-        start = self._start()
-        if start == b"PAR1":
-            blocks = parquet.read_parquet(self.path, self.name, request, self.rows)
-        elif start == b"PK\x03\x04":
-            blocks = read_workbook(self.path, self.name, request)
-        elif start == b"\xd0\xcf\x11\xe0":
-            raise ValueError(
-                f"{self.name} is an xls or an encrypted workbook; save it as xlsx or CSV"
-            )
-        else:
-            blocks = read_text(self.path, self.name, request)
-        numbers = NumberReader(request)
-        for block in blocks:
-            numbers.read(block)
-            yield block
+    def blocks(self, request: Request) -> Generator[Block, None, None]:
+        """At least one block, with its numbers read."""
+        whole = self.whole or _Input([self])
+        numbers = NumberReader(
+            request, lambda: self.read(request, {}), lambda: whole.marks(request)
+        )
+        with closing(self.read(request, numbers.plain)) as blocks:
+            for block in blocks:
+                numbers.read(block)
+                yield block
 
     def parts(self, request: Request) -> list[Source]:
         """Sources that can be read side by side."""
-        if self._start() != b"PAR1":
+        with self._opened() as found:
+            pass
+        if found.kind == formats.TEXT:
+            # If the input must be surveyed for its decimal mark, let that happen once, here.
+            with closing(self.blocks(request)) as blocks:
+                next(blocks, None)
+        if found.kind not in (formats.PARQUET, formats.ARROW) or found.packed or self.optional:
             return [self]
-        return [self._replace(rows=rows) for rows in parquet.slices(self.path, self.name, request)]
+        runs = parquet.slices(self.path, self.name, found.kind, self._own(request))
+        return [replace(self, rows=rows, whole=None) for rows in runs] if runs else [self]
+
+    def read(self, request: Request, plain: text.Types) -> Generator[Block, None, None]:
+        """The blocks, before their numbers are read. The content tells the kind, not the name."""
+        try:
+            with self._opened() as found:
+                if found.kind == formats.TEXT:
+                    yield from self._read_text(found, self._own(request), plain)
+                else:
+                    yield from self._read_binary(found, self._own(request))
+        except NoColumnError as error:
+            if not self.optional:
+                raise
+            columns = {name: pl.Series(dtype=pl.String) for name in request.columns}
+            cause = str(error).partition("; ")[0]
+            yield Block(
+                self.name, columns, [], warnings=frozenset([f"passed over a file: {cause}"])
+            )
+
+    def _opened(self) -> AbstractContextManager[packing.Opened]:
+        return packing.opened(self.path, self.member, self.name)
+
+    def _own(self, request: Request) -> Request:
+        found = folders.partitions(self.path) + folders.partitions(self.member or "")
+        return replace(request, partitions=found)
+
+    def _read_binary(self, found: packing.Opened, request: Request) -> Iterator[Block]:
+        if found.kind not in (*parquet.KINDS, formats.ZIP):
+            formats.refuse(self.name, found.kind)
+        # These kinds are not read from start to end.
+        fill = partial(shutil.copyfileobj, found.stream)
+        with packing.temporary_copy(fill) if found.packed else nullcontext(self.path) as path:
+            if found.kind in parquet.KINDS:
+                yield from parquet.read_columns(path, self.name, found.kind, request, self.rows)
+            elif formats.is_workbook(packing.zip_members(path, self.name)):
+                yield from read_workbook(path, self.name, request)
+            else:
+                raise ValueError(f"{self.name} is a zip file within another; unpack it first")
+
+    def _read_text(
+        self, found: packing.Opened, request: Request, plain: text.Types
+    ) -> Iterator[Block]:
+        odd = formats.is_binary(found.start) and not encoding_shown(found.start)
+        if odd and not request.encoding and (kind := formats.kind_by_name(self.name)):
+            formats.refuse(self.name, kind)
+        start = found.start.decode(encoding_shown(found.start) or "utf-8", "ignore")
+        if not request.skip_rows:
+            if kind := formats.kind_of_markup(start):
+                formats.refuse(self.name, kind)
+            if formats.is_json(start) and start.lstrip().startswith("["):
+                formats.refuse(self.name, "plain JSON (not JSON lines, with one row a line)")
+        with closing(Lines(self.name, found.stream, request.encoding)) as lines:
+            first, head = text.read_head(lines, request)
+            if formats.is_json("".join(head)) and not request.separator:
+                blocks = read_json_lines(lines, request)
+            else:
+                blocks = text.read_text(lines, first, head, request, plain)
+            for block in blocks:
+                block.warnings |= lines.warnings
+                block.progress = found.progress()
+                yield block
+
+    def kind(self) -> str:
+        with self._opened() as found:
+            return found.kind
+
+    def is_empty(self) -> bool:
+        if self.member is None and os.path.getsize(self.path) > _LARGEST_EMPTY:
+            return False
+        with self._opened() as found:
+            return len(found.start) < formats.START and not found.start.strip()
 
 
 def find_sources(paths: Sequence[str], cleanup: ExitStack) -> tuple[list[Source], list[str]]:
     """The files that the paths stand for, and warnings about files passed over."""
     if paths.count("-") > 1:
         raise ValueError("standard input (-) is given twice")
-    sources, skipped = [], []
+    files: list[Source] = []
+    skipped: list[str] = []
+    warnings: list[str] = []
     for path in paths:
         mode = 0 if path == "-" else os.stat(path).st_mode
         if stat.S_ISDIR(mode):
-            files = _files_in(path)
-            tables = [file for file in files if file.lower().endswith(_ENDINGS)]
-            if not tables:
-                raise ValueError(f"the folder {path} holds no {', '.join(_ENDINGS)} file")
-            sources += [Source(os.path.abspath(file), file) for file in tables]
-            skipped += [file for file in files if not file.lower().endswith(_ENDINGS)]
-        elif stat.S_ISREG(mode):
-            sources.append(Source(os.path.abspath(path), path))
-        else:
-            sources.append(_copy_of_pipe(path, cleanup))
+            below = {file: Source(os.path.abspath(file), file) for file in folders.files_in(path)}
+            folders.check_parents(below)
+            files += _choose(f"the folder {path}", below, skipped)
+        elif not stat.S_ISREG(mode):
+            # A jump needs a second reading, which a pipe cannot give.
+            copy = cleanup.enter_context(packing.temporary_copy(partial(packing.copy_pipe, path)))
+            files.append(Source(copy, "standard input" if path == "-" else path, copied=True))
+        elif not folders.is_marker(path) or all(map(folders.is_marker, paths)):
+            folders.check_parents([path])
+            files.append(Source(os.path.abspath(path), path))
+    _refuse_repeats(files)
+    sources = [source for file in files for source in _unzipped(file, skipped, warnings)]
+    if skipped:
+        found = f"{counted(len(skipped), 'file')} of another kind"
+        warnings.append(f"passed over {found}: {listing(skipped, 3)}")
+    empty = {source for source in sources if source.is_empty() and not source.copied}
+    if len(empty) < len(sources):
+        sources = [source for source in sources if source not in empty]
+        if odd := sorted(source.name for source in empty if not folders.is_part(source.name)):
+            warnings.append(f"passed over {counted(len(odd), 'empty file')}: {listing(odd, 3)}")
+    whole = _Input(sources)
+    return [replace(source, whole=whole) for source in sources], warnings
+
+
+def _choose(where: str, files: dict[str, Source], skipped: list[str]) -> list[Source]:
+    def kind_of(name: str) -> str:
+        return files[name].kind() if os.path.isfile(files[name].path) else formats.TEXT
+
+    choice = folders.choose(where, list(files), kind_of)
+    skipped += choice.skipped
+    return [replace(files[name], optional=name in choice.optional) for name in choice.tables]
+
+
+def _unzipped(file: Source, skipped: list[str], warnings: list[str]) -> list[Source]:
+    """The tables in a zip archive, which is read as a folder is. Any other file, as it is."""
+    with open(file.path, "rb") as stream:
+        if formats.kind_of(stream.read(formats.START)) != formats.ZIP:
+            return [file]
+    members = packing.zip_members(file.path, file.name)
+    if formats.is_workbook(members):
+        return [file]
+    if kind := formats.kind_of_zip(members):
+        formats.refuse(file.name, kind)
+    folders.check_members(file.name, members)
+    if len(set(members)) < len(members):
+        raise ValueError(f"{file.name} has several members of one name; unpack it first")
+    inside = {
+        f"{file.name}/{member}": replace(file, name=f"{file.name}/{member}", member=member)
+        for member in sorted(members)
+        if not folders.is_hidden(member)
+    }
+    if len(inside) == 1:
+        return list(inside.values())
+    tables = _choose(file.name, inside, skipped)
+    names = [str(table.member) for table in tables]
+    if len(tables) > 1 and not all(folders.is_part(n) or folders.partitions(n) for n in names):
+        warnings.append(
+            f"read {len(tables)} files in {file.name} as one table: {listing(names, 3)}"
+        )
+    return tables
+
+
+def _refuse_repeats(sources: Sequence[Source]) -> None:
     seen: dict[tuple[int, int], Source] = {}
     for source in sources:
         status = os.stat(source.path)
@@ -82,8 +223,6 @@ def find_sources(paths: Sequence[str], cleanup: ExitStack) -> tuple[list[Source]
             raise ValueError(
                 f"{source.name} is given twice (as {first.name}); rows would count double"
             )
-    warning = f"passed over {counted(len(skipped), 'file')} of another kind: {listing(skipped, 3)}"
-    return sources, [warning] * bool(skipped)
 
 
 def holds_data(path: str) -> bool:
@@ -96,28 +235,3 @@ def holds_data(path: str) -> bool:
         start = stream.read(formats.START)
     kind = formats.kind_of(start)
     return formats.looks_like_rows(start) if kind == formats.TEXT else formats.is_data(kind)
-
-
-def _files_in(folder: str) -> list[str]:
-    """All files below a folder, except hidden ones and the markers that Spark and Excel leave."""
-
-    def refuse(error: OSError) -> None:
-        raise error
-
-    files = []
-    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
-        folders[:] = [name for name in folders if not name.startswith((".", "_"))]
-        markers = (".", "~$", "_SUCCESS", "_metadata", "_common_metadata")
-        files += [os.path.join(parent, name) for name in names if not name.startswith(markers)]
-    return sorted(files)
-
-
-def _copy_of_pipe(path: str, cleanup: ExitStack) -> Source:
-    """A jump needs a second reading, which a pipe cannot give."""
-    copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="wfair-")), "input")
-    with (
-        nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as pipe,
-        open(copy, "wb") as out,
-    ):
-        shutil.copyfileobj(pipe, out)
-    return Source(str(copy), "standard input" if path == "-" else path, copied=True)

@@ -1,190 +1,186 @@
 """Delimited text, in blocks of whole lines.
 
-polars reads a block in which every line is one well-formed record. Any other block (line breaks
-in quotes, stray quotes, ragged rows) goes to the csv module, which is slower but tracks lines.
+polars reads a block in which the core finds every line to be one well-formed record, and parses its
+numbers too where they are plain. Any other block (line breaks in quotes, stray quotes, ragged rows)
+is split in Python, which is slower but tracks lines.
 """
 
 from __future__ import annotations
 
-import codecs
 import csv
-import gzip
 import io
-import os
-import re
-import zlib
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import IO
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice
 
 import polars as pl
 
-from wfair._cli.tables.layout import Block, Layout, Record, Request, best_header, first_records
+from wfair import _core
+from wfair._cli.tables.header import best_header, first_records, has_row_names
+from wfair._cli.tables.layout import Block, Layout, Record, Request
+from wfair._cli.tables.lines import Lines, is_utf8
+from wfair._cli.tables.quotes import RULES, Splitter, first_record
 
-LONGEST_LINE = 4 * 2**20  # characters
-_BLOCK = 4 * 2**20  # at most LONGEST_LINE, so that only a block's last line can be too long
+_BLOCK = 8 * 2**20
 _HEAD = 2**16  # where the header is looked for
 _SEPARATORS = ",;\t|"
-_WIDEST_FAST = 500  # columns; beyond this the pattern that checks a line gets too large
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# From the stand-ins for bytes that are not UTF-8 to what they mean in Windows-1252.
-_WINDOWS = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+Types = Mapping[str, type[pl.DataType]]
 
 
-class _Lines:
-    """Decoded text with "\\n" for every line end, and the number of the next line."""
-
-    def __init__(self, file: str, stream: IO[bytes], encoding: str | None) -> None:
-        start = stream.read(256)
-        stream.seek(0)
-        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-        if not (marked or encoding) and 3 * start.count(0) > len(start):
-            marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        self._guessing = not (marked or encoding)
-        errors = "surrogateescape" if self._guessing else "strict"
-        self._text = io.TextIOWrapper(stream, marked or encoding or "utf-8", errors)
-        self._file = file
-        self.number = 1
-        self.warnings: frozenset[str] = frozenset()
-
-    def read(self, size: int = 0) -> str:
-        """About ``size`` characters, and the rest of the line."""
-        try:
-            text = self._text.read(size) + self._text.readline(LONGEST_LINE + 1)
-        except UnicodeError as error:
-            raise ValueError(
-                f"{self._file} is not valid {self._text.encoding} text ({error}); name its "
-                "encoding with --encoding"
-            ) from None
-        if (nul := text.find("\0")) >= 0:
-            line = self.number + text.count("\n", 0, nul)
-            raise ValueError(
-                f"{self._file}, line {line} holds a NUL byte, so it is not CSV, TSV, Parquet or "
-                "xlsx; if it is text, name its encoding with --encoding"
-            )
-        self.number += text.count("\n")
-        if len(text) - text.rfind("\n", 0, -1) > LONGEST_LINE + 1:
-            raise ValueError(
-                f"{self._file}, line {self.number - text.endswith(chr(10))} is longer than "
-                f"{LONGEST_LINE:,} characters, which is the limit"
-            )
-        if self._guessing and not text.isascii() and re.search("[\udc80-\udcff]", text):
-            self.warnings = frozenset(
-                [
-                    f"{self._file} is not UTF-8 and was read as Windows-1252; "
-                    "if names look wrong, pass --encoding"
-                ]
-            )
-            return text.translate(_WINDOWS)
-        return text
-
-
-def _split(file: str, lines: Iterable[str], first: int, separator: str) -> Iterator[Record]:
-    """The records in some lines, of which the first has the number ``first``."""
-    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
-    # A quoted cell may be padded, which the csv module allows only in front.
-    padded = re.compile(
-        rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*+" +(?={re.escape(separator)}|$)'
-    )
-    trimmed = (padded.sub(lambda m: m[0].rstrip(" "), x) if padding.search(x) else x for x in lines)
-    reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=True)
-    line = first
-    try:
-        for cells in reader:
-            yield line, cells
-            line = first + reader.line_num
-    except csv.Error as error:
-        raise ValueError(
-            f"{file}, line {line} has a quote that is not closed where its cell ends ({error})"
-        ) from None
-
-
-def _find_header(file: str, head: str, first: int, request: Request) -> tuple[str, Record, int]:
-    """The separator, the header (or the first row), and the line where the data start."""
-    candidates = []
-    for separator in request.separator or _SEPARATORS:
-        records: list[Record] = []
-        lines = io.StringIO(head).readlines()
-        while len(records) < 200:
-            # Quotes that are wrong under this separator, or in a title, only cost their own line.
-            start = records[-1][0] + 1 if records else first
-            try:
-                records.extend(islice(_split(file, lines[start - first :], start, separator), 200))
+def _head_records(lines: list[str], separator: str, ends: dict[int, int]) -> Iterator[Record]:
+    """Records by the position of their first line. ``ends`` gets where the next one starts."""
+    at = 0
+    while at < len(lines):
+        readings = []
+        for rule in RULES:
+            with suppress(csv.Error):
+                readings.append(first_record(map(rule, islice(lines, at, None)), separator))
+            if '\\"' not in lines[at]:
                 break
-            except ValueError:
-                records.append((records[-1][0] + 1 if records else first, []))
-        if filled := first_records(iter(records)):
-            quality, best = best_header(filled, request)
-            line, cells = filled[best]
-            after = line + 1 + "".join(cells).count("\n") if request.header else line
-            candidates.append((quality, separator, filled[best], after))
-    if not candidates:
+        # Quotes that are wrong under this separator, or in a title, only cost their own line.
+        cells, used = min(readings, key=lambda found: (found[1], len(found[0])), default=([], 1))
+        ends[at] = at + used
+        yield at, cells
+        at += used
+
+
+def _find_header(file: str, lines: list[str], request: Request) -> tuple[str, list[str], int]:
+    """The separator, the header (or the first row), and the number of lines before the data."""
+    best: tuple[tuple[int, int], str, list[str], int] | None = None
+    for separator in request.separator or _SEPARATORS + " ":
+        ends: dict[int, int] = {}
+        if not (records := first_records(_head_records(lines, separator, ends))):
+            continue
+        quality, at, cells = best_header(records, request)
+        rows = [row for _, row in records[at + 1 :]]
+        if request.header and has_row_names(cells, rows, separator):
+            cells = ["", *cells]
+        if separator == " " and best is not None:
+            # Names and titles have spaces too, so these separate only if nothing else does.
+            alike = 2 * sum(len(row) >= len(cells) for row in rows) >= len(rows)
+            named = quality[0] > best[0][0] if request.header else not best[0][0]
+            if not (alike and named):
+                break
+        if best is None or quality > best[0]:
+            line = records[at][0]
+            best = quality, separator, cells, ends[line] if request.header else line
+    if best is None:
         raise ValueError(f"{file} is empty" + " after --skip-rows" * bool(request.skip_rows))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+    return best[1:]
 
 
-def _read_regular(text: str, first: int, separator: str, layout: Layout) -> Block | None:
-    if layout.width > _WIDEST_FAST or not separator.isascii() or separator == " ":
-        return None
-    mark = f"\\x{ord(separator):02x}"
-    lines = pl.Series([text.removesuffix("\n")]).str.split("\n")[0]
-    filled = lines.str.contains(f'[^\\s"{mark}]')
-    cell = f'(?:[^"{mark}]*|"(?:[^"]|"")*")' if '"' in text else f"[^{mark}]*"
-    regular = lines.str.contains(f"^{cell}(?:{mark}{cell}){{{layout.width - 1}}}$")
-    if not filled.any() or (filled & ~regular).any():
-        return None
-    if not filled.all():
-        text = lines.filter(filled).str.join("\n")[0]
-    # The header stops polars from taking the block's first bytes for a mark or a compression.
-    header = separator.join(f"c{k}" for k in range(layout.width))
-    frame = pl.read_csv(
-        f"{header}\n{text}".encode(), separator=separator, columns=layout.needed, infer_schema=False
-    )
-    return layout.block(frame.get_columns(), filled.arg_true().cast(pl.Int64) + first, "line")
+class _AsWritten(Mapping[str, pl.Series]):
+    """A block's columns as text. Those parsed as numbers are read again if a message needs them."""
+
+    def __init__(self, read: Mapping[str, pl.Series], again: Callable[[], Block]) -> None:
+        self._read, self._again = read, again
+
+    @cached_property
+    def _texts(self) -> Mapping[str, pl.Series]:
+        return self._again().columns
+
+    def __getitem__(self, name: str) -> pl.Series:
+        return (self._read if self._read[name].dtype == pl.String else self._texts)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._read)
+
+    def __len__(self) -> int:
+        return len(self._read)
 
 
-def _read_irregular(text: str, first: int, separator: str, layout: Layout, rest: _Lines) -> Block:
-    """Reads on in ``rest`` for as long as the last record's quotes stay open."""
-    lines = io.StringIO(text).readlines()
-    records = []
-    for line, cells in _split(layout.file, chain(lines, iter(rest.read, "")), first, separator):
-        records.append((line, cells))
-        if line + "".join(cells).count("\n") + 1 >= first + len(lines):
-            break
-    return layout.from_records(records, "line")
+class _Regular:
+    """Reads blocks in which each line is one record."""
 
+    def __init__(self, layout: Layout, separator: str, plain: Types) -> None:
+        self._layout, self._separator, self._plain = layout, separator, plain
+        taken = [k for places in layout.places.values() for k in places]
+        # A column that is also a name, or is compared with a copy, has to stay text.
+        self._typable = {
+            name: places[0]
+            for name, places in layout.places.items()
+            if name not in layout.request.names and len(places) == taken.count(places[0]) == 1
+        }
 
-def read_text(path: str, file: str, request: Request) -> Iterator[Block]:
-    csv.field_size_limit(LONGEST_LINE)
-    with open(path, "rb") as raw:
-        size, zipped = os.fstat(raw.fileno()).st_size, raw.peek(2)[:2] == b"\x1f\x8b"
+    def count(self, data: bytes) -> int:
+        """The number of lines, or 0 if this cannot read them."""
+        if not self._separator.isascii() or not is_utf8(data):
+            return 0
+        if self._separator == " " and (b"  " in data or b"\n " in data or data.startswith(b" ")):
+            return 0  # a run of spaces is one separator
+        return _core.count_regular_lines(data, separator=self._separator, width=self._layout.width)
+
+    def read(self, data: bytes, places: Sequence[int] | pl.Series) -> Block:
+        types = {name: kind for name, kind in self._plain.items() if name in self._typable}
         try:
-            lines = _Lines(file, gzip.GzipFile(fileobj=raw) if zipped else raw, request.encoding)  # type: ignore[arg-type]
-            for block in _blocks(file, lines, request):
-                block.warnings, block.progress = lines.warnings, raw.tell() / size
-                yield block
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"{file} is a damaged or truncated gzip file: {error}") from None
+            block = self._parse(data, places, types)
+        except pl.exceptions.ComputeError:
+            return self._parse(data, places, {})
+        block.numbers = {name: block.columns[name].cast(pl.Float64) for name in types}
+        if types:
+            block.columns = _AsWritten(block.columns, lambda: self._parse(data, places, {}))
+        return block
+
+    def read_filled(self, text: str, first: int) -> Block | None:
+        """The lines that are not blank, if those are regular."""
+        lines = pl.Series([text.removesuffix("\n")]).str.split("\n")[0]
+        filled = lines.str.contains(f'[^\\s"\\x{{{ord(self._separator):x}}}]')
+        data = lines.filter(filled).str.join("\n")[0].encode()
+        if not self.count(data):
+            return None
+        return self.read(data, filled.arg_true().cast(pl.Int64) + first)
+
+    def _parse(self, data: bytes, places: Sequence[int] | pl.Series, types: Types) -> Block:
+        layout = self._layout
+        schema: dict[str, type[pl.DataType]] = {str(k): pl.String for k in range(layout.width)}
+        schema |= {str(self._typable[name]): kind for name, kind in types.items()}
+        # Under a header, the first bytes cannot be taken for a byte-order mark or a compression.
+        guarded = data[0] in b"x(\x1f\xef"
+        scan = pl.scan_csv(
+            f"{self._separator.join(schema)}\n".encode() + data if guarded else data,
+            has_header=guarded,
+            schema=schema,
+            separator=self._separator,
+            quote_char='"' if b'"' in data else None,
+        )
+        frame = scan.select(map(str, layout.needed)).collect().rechunk()
+        if len(frame) != len(places):
+            raise RuntimeError(f"polars found {len(frame)} rows in {len(places)} lines")
+        return layout.block(dict(zip(layout.needed, frame, strict=True)), places, "line")
 
 
-def _blocks(file: str, lines: _Lines, request: Request) -> Iterator[Block]:
-    while lines.number <= request.skip_rows and lines.read():
-        pass
-    first = lines.number
-    head = lines.read(_HEAD)
-    separator, (_, header), start = _find_header(file, head, first, request)
-    layout = Layout(file, header, request, named=request.header)
-    text = "".join(io.StringIO(head).readlines()[start - first :]) + lines.read(_BLOCK)
-    yield layout.from_records([], "line")  # so that a file without rows still has its columns
-    while text:
-        block = _read_regular(text, start, separator, layout)
-        yield block or _read_irregular(text, start, separator, layout, lines)
-        start = lines.number
-        text = lines.read(_BLOCK)
+def read_head(lines: Lines, request: Request) -> tuple[int, list[str]]:
+    """The number of the first line after --skip-rows, and the lines from there on, a few."""
+    head = io.StringIO(lines.read(_HEAD)).readlines()
+    skip = request.skip_rows
+    while head and skip >= len(head):
+        skip, head = skip - len(head), io.StringIO(lines.read(_HEAD)).readlines()
+    if skip:
+        head = head[skip:] + io.StringIO(lines.read(_HEAD)).readlines()
+    return request.skip_rows + 1, head
+
+
+def read_text(
+    lines: Lines, first: int, head: list[str], request: Request, plain: Types
+) -> Iterator[Block]:
+    """``plain`` may change between blocks: it has the columns that polars may parse as numbers."""
+    separator, header, skipped = _find_header(lines.file, head, request)
+    layout = Layout(lines.file, header, request, named=request.header)
+    regular, splitter = _Regular(layout, separator, plain), Splitter(layout, separator, lines)
+
+    def tolerant(text: str, first: int) -> Block:
+        block = regular.read_filled(text, first)
+        block = block or layout.from_records(splitter.split(text, first), "line")
+        block.warnings |= splitter.warnings
+        return block
+
+    yield tolerant("".join(head[skipped:]), first + skipped)
+    while data := lines.read_bytes(_BLOCK):
+        first = lines.number
+        if count := regular.count(data):
+            lines.number += count
+            yield regular.read(data, range(first, first + count))
+        else:
+            yield tolerant(lines.decode(data), first)

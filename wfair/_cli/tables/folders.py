@@ -1,0 +1,162 @@
+"""Which files of a folder, or of a zip archive, hold the table."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from pathlib import PurePath
+from typing import NamedTuple, NoReturn
+from urllib.parse import unquote
+
+from wfair._cli.tables import formats
+
+# As Spark, Hadoop, Hive, Dask, Trino and Redshift name the pieces of a table, often with no ending.
+_PART = re.compile(
+    r"(part(-[mr])?[-_.]\d+([-_][\w-]*)?|\d{4,}_\d[\w-]*|\d+_part_\d+|\d+\.part)"
+    r"(\.(c\d+|csv|tsv|txt|json|parquet|orc|avro|snappy|deflate|lz4|gz|bz2|xz|zstd?))*"
+)
+_MARKER = re.compile(r"_(SUCCESS|(common_)?metadata|started_|committed_).*|.*(\.crc|_\$folder\$)")
+_USUAL = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx")
+_LAST_RESORT = re.compile(r"(?i).*\.(txt|dat|data|json|zip)|[^.]*")
+
+# Table formats whose folders keep files that are no longer part of the table.
+_LOGS = {
+    "a Delta Lake": r"_delta_log(/.*)?",
+    "a Hudi": r"\.hoodie(/.*)?",
+    "an Iceberg": r"metadata/[^/]*\.metadata\.json(\.gz)?",
+    "a Paimon": r"snapshot/snapshot-\d+",
+}
+
+
+class Choice(NamedTuple):
+    tables: list[str]
+    optional: set[str]  # those among them that are passed over if they lack the columns
+    skipped: list[str]
+
+
+def is_marker(path: str) -> bool:
+    """Whether this is one of the files that Spark and Hadoop leave beside the data."""
+    return bool(_MARKER.fullmatch(os.path.basename(path)))
+
+
+def is_part(path: str) -> bool:
+    return bool(_PART.fullmatch(os.path.basename(path)))
+
+
+def _is_hidden_folder(name: str) -> bool:
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+def is_hidden(path: str) -> bool:
+    """Of a path within a folder or an archive."""
+    *folders, name = PurePath(path).parts or [""]
+    return any(map(_is_hidden_folder, folders)) or name.startswith((".", "~$")) or is_marker(name)
+
+
+def partitions(path: str) -> tuple[tuple[str, str | None], ...]:
+    """The columns in the name=value folders on a file's path. The innermost of a name counts."""
+    pairs = (folder.partition("=") for folder in PurePath(path).parts[:-1])
+    return tuple(
+        (unquote(name), None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value))
+        for name, equals, value in pairs
+        if name and equals
+    )
+
+
+def files_in(folder: str) -> list[str]:
+    """All files below a folder, except hidden ones and markers."""
+
+    def refuse(error: OSError) -> None:
+        raise error
+
+    files = []
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        _check_folder(parent, parent)
+        _check_commits(parent, names)
+        folders[:] = [name for name in folders if not _is_hidden_folder(name)]
+        files += [os.path.join(parent, name) for name in names if not is_hidden(name)]
+    return sorted(files)
+
+
+def choose(where: str, files: Sequence[str], kind_of: Callable[[str], str]) -> Choice:
+    """The tables among some files. CSV, TSV, Parquet and xlsx files are sure to be meant."""
+
+    def is_table(file: str) -> bool:
+        if formats.table_stem(file) is not None or is_part(file):
+            return True
+        bare = "." not in os.path.basename(file)
+        return bare and kind_of(file) in (formats.PARQUET, formats.ARROW)
+
+    usual = {file for file in files if file.lower().endswith(_USUAL)}
+    stems = {formats.table_stem(file) for file in usual}
+    tables = []
+    for file in files:
+        # scores.csv.zip beside scores.csv holds the same rows.
+        stem = formats.table_stem(file) or formats.without_packing(file)
+        if file in usual or (is_table(file) and stem not in stems):
+            tables.append(file)
+            stems.add(stem)
+    optional = {file for file in tables if usual and file not in usual and not is_part(file)}
+    if not tables:
+        tables = [file for file in files if _may_be_text(file)]
+    if not tables:
+        for file in files:
+            if formats.is_data(kind := formats.kind_by_name(file)):
+                formats.refuse(file, str(kind))
+        raise ValueError(f"{where} holds no CSV, TSV, Parquet, Feather, JSON lines or xlsx file")
+    return Choice(tables, optional, sorted(set(files) - set(tables)))
+
+
+def _may_be_text(file: str) -> bool:
+    name = os.path.basename(file)
+    if re.match(r"(?i)readme|licen[cs]e|notes|makefile", name):
+        return False
+    return any(map(_LAST_RESORT.fullmatch, (name, formats.without_packing(name))))
+
+
+def _refuse_table(path: str, kind: str) -> NoReturn:
+    raise ValueError(
+        f"{path} belongs to {kind} table, whose folder may hold rows that have been deleted or "
+        "replaced; export the table's current rows to a folder of their own, as Parquet or CSV"
+    )
+
+
+def _check_folder(folder: str, shown: str) -> None:
+    inside = [name for name in ("_delta_log", ".hoodie") if os.path.isdir(f"{folder}/{name}")]
+    for name in "metadata", "snapshot":
+        if os.path.isdir(below := f"{folder}/{name}") and os.access(below, os.R_OK):
+            inside += [f"{name}/{file}" for file in os.listdir(below)]
+    check_members(shown, inside)
+
+
+def check_members(shown: str, members: Collection[str]) -> None:
+    for kind, log in _LOGS.items():
+        if any(re.fullmatch(f"(.*/)?{log}", member) for member in members):
+            _refuse_table(shown, kind)
+
+
+def check_parents(files: Iterable[str]) -> None:
+    """Refuse files from within such a table. Text that was merely saved there is no part of it."""
+    checked: set[PurePath] = set()
+    for file in files:
+        if re.search(r"(?i)\.(parquet|orc|avro|json)$", file):
+            for parent in PurePath(os.path.realpath(file)).parents:
+                if parent in checked:
+                    break
+                checked.add(parent)
+                _check_folder(str(parent), file)
+
+
+def _check_commits(folder: str, names: list[str]) -> None:
+    """Databricks leaves overwritten parts in place for a while, and lists them as removed."""
+    for name in names:
+        if name.startswith("_committed_"):
+            with open(os.path.join(folder, name), "rb") as stream:
+                try:
+                    removed = set(json.load(stream)["removed"])
+                except (ValueError, KeyError, TypeError):
+                    continue
+            if removed.intersection(names):
+                _refuse_table(folder, "an overwritten Databricks")

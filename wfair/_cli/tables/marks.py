@@ -1,0 +1,103 @@
+"""Which of the point and the comma is the decimal mark.
+
+Most numbers can be read in one way only: 0,73, 1,234.5, 1.250.000. They are the evidence by which
+the doubtful ones, such as 1.234, are read.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from wfair._base.text import quoted
+from wfair._cli.tables.layout import Block, Request
+
+OTHER = {".": ",", ",": "."}
+# A typeset minus, spaces that do not break, and the full-width forms of East Asian keyboards.
+_PLAIN = {"\u2212": "-", "\u00a0": " ", "\u202f": " "}
+_PLAIN |= {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+-%"}
+
+
+def _written_with(mark: str) -> str:
+    """The pattern of a number whose decimal mark, if it has one, is ``mark``."""
+    plain = f"(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{OTHER[mark]} '’][0-9]{{3}})+(?:[{mark}][0-9]*)?"
+    return f"^[+-]?(?:{plain}|{grouped})$"
+
+
+class Cells:
+    """A column of text, and the decimal marks under which each cell is a number."""
+
+    def __init__(self, text: pl.Series) -> None:
+        text = text.str.replace_many(list(_PLAIN), list(_PLAIN.values()))
+        self.percent = text.str.ends_with("%").fill_null(False)
+        self.text = text.str.strip_suffix("%").str.strip_chars_end().fill_null("")
+        self.fits = {mark: self.text.str.contains(_written_with(mark)) for mark in OTHER}
+        self.marked = self.text.str.contains("[.,]")
+        self.doubtful = self.marked & self.fits["."] & self.fits[","]
+        self.marks = {m for m, other in OTHER.items() if (self.fits[m] & ~self.fits[other]).any()}
+
+    def read(self, mark: str) -> pl.Series:
+        digits = self.text.str.replace_all(f"[{OTHER[mark]} '’]", "").str.replace(",", ".")
+        values = digits.set(~self.fits[mark], None).cast(pl.Float64, strict=False)
+        return values.zip_with(~self.percent, values / 100)
+
+
+def as_text(block: Block, name: str, request: Request) -> pl.Series | None:
+    """The cells of a number column that have to be read from text, with null for the others."""
+    column = block.columns[name]
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return None
+    text = column.cast(pl.String).str.strip_chars()
+    if request.na_values:
+        text = text.set(text.is_in(request.na_values).fill_null(False), None)
+    return text.set(block.exact[name].is_not_null(), None) if name in block.exact else text
+
+
+def doubt(block: Block, name: str, row: int) -> str:
+    return (
+        f"{block.where(row, name)}: {quoted(block.columns[name][row].strip())} could have "
+        "decimals or thousands"
+    )
+
+
+@dataclass
+class Evidence:
+    """What a whole column shows. None of it but `first_doubt` depends on the order of the rows."""
+
+    marks: set[str] = field(default_factory=set)
+    lead: int = 0  # among the cells with a point or a comma: numbers, less other text
+    stored: bool = False  # whether it has fractions that are stored as numbers
+    first_doubt: str | None = None
+
+    def add(self, cells: Cells) -> None:
+        self.marks |= cells.marks
+        numbers = cells.marked & (cells.fits["."] | cells.fits[","])
+        self.lead += 2 * int(numbers.sum()) - int(cells.marked.sum())
+
+
+def survey(blocks: Iterable[Block], request: Request) -> dict[str | int, Evidence]:
+    """The evidence in a file: of its number columns by name, and of any others by place."""
+    found: dict[str | int, Evidence] = defaultdict(Evidence)
+    for block in blocks:
+        for name in request.numbers:
+            if name not in block.numbers and (text := as_text(block, name, request)) is not None:
+                found[name].add(cells := Cells(text))
+                if name in block.exact:
+                    found[name].stored |= (block.exact[name] % 1 > 0).any()
+                if found[name].first_doubt is None and cells.doubtful.any():
+                    found[name].first_doubt = doubt(block, name, cells.doubtful.arg_true()[0])
+        for place, text in block.others.items():
+            marked = text.filter(text.str.contains(r"[.,].*[0-9]|[0-9].*[.,]"))
+            found[place].add(Cells(marked.str.strip_chars()))
+    return found
+
+
+def shown_marks(found: dict[str | int, Evidence]) -> Iterator[str]:
+    """A column that was not asked for has a say only if it holds numbers, written in one way."""
+    for column, evidence in found.items():
+        if isinstance(column, str) or (evidence.lead > 0 and len(evidence.marks) == 1):
+            yield from evidence.marks
