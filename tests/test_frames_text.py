@@ -19,7 +19,7 @@ TYPES = [pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.binar
 # Lengths on both sides of each boundary, and strings that differ in one byte or only in length.
 WORDS = [None, "", "\0", "\0\0", "é", "e"] + [
     "x" * at + letter + "x" * (size - at - 1)
-    for size in (1, 7, 8, 9, 12, 13, 16, 31, 32, 33, 39, 40, 41, 100)
+    for size in (1, 7, 8, 9, 12, 13, 16, 17, 32, 33, 47, 48, 49, 56, 57, 100)
     for at in {0, size // 2, size - 1}
     for letter in "yz"
 ]

@@ -4,10 +4,12 @@
 #include <array>
 #include <atomic>
 #include <cstring>
+#include <deque>
 #include <functional>
 #include <mutex>
 #include <numeric>
 #include <stdexcept>
+#include <string>
 
 namespace wfair {
 namespace {
@@ -149,23 +151,38 @@ class Register {
   throw std::invalid_argument("an Arrow column of text is damaged: a string is out of bounds");
 }
 
+// `size` bytes of strings, within `room` bytes that may be read.
+struct Buffer {
+  const char* data;
+  std::size_t size, room;
+};
+
+// All the rows may point into one small buffer, as when they were decoded from a dictionary. It is
+// copied to where there is room after it, or its last strings would take the slow path each time.
+Buffer with_room(Span<const char> bytes, std::deque<std::string>& copies) {
+  if (bytes.size > 100 * kHead) return {bytes.data, bytes.size, bytes.size};
+  std::string& copy = copies.emplace_back(bytes.begin(), bytes.end());
+  copy.append(kHead, 0);
+  return {copy.data(), bytes.size, copy.size()};
+}
+
 template <class Offset>
 struct Offsets {
   const char* index;
-  Span<const char> bytes;
+  Buffer bytes;
 
   Text operator()(std::size_t i) const {
     const auto begin = static_cast<std::size_t>(load<Offset>(index + i * sizeof(Offset)));
     const auto end = static_cast<std::size_t>(load<Offset>(index + (i + 1) * sizeof(Offset)));
     if (begin > end || end > bytes.size) refuse();
-    return {bytes.data + begin, end - begin, bytes.size - begin};
+    return {bytes.data + begin, end - begin, bytes.room - begin};
   }
 };
 
 // A view is a length, then up to 12 bytes of text, or else a prefix, a buffer and an offset in it.
 // The views themselves stand as buffer 0, so that the two cases differ in numbers only.
 struct Views {
-  const Span<const char>* buffers;
+  const Buffer* buffers;
   std::size_t count;
 
   Text operator()(std::size_t i) const {
@@ -174,7 +191,7 @@ struct Views {
     const std::size_t buffer = (std::size_t{load<std::uint32_t>(view + 8)} + 1) & apart;
     const std::size_t begin = (load<std::uint32_t>(view + 12) & apart) | ((16 * i + 4) & ~apart);
     if (buffer >= count || begin + size > buffers[buffer].size) refuse();
-    return {buffers[buffer].data + begin, size, buffers[buffer].size - begin};
+    return {buffers[buffer].data + begin, size, buffers[buffer].room - begin};
   }
 };
 
@@ -223,7 +240,8 @@ std::vector<std::size_t> code_text(const std::vector<TextChunk>& chunks, std::si
                                    const Team& team, std::int16_t* codes) {
   if (most > kMostTexts) throw std::invalid_argument("too many values for the dictionary");
   std::vector<Task> tasks;
-  std::vector<std::vector<Span<const char>>> buffers;
+  std::vector<std::vector<Buffer>> buffers;
+  std::deque<std::string> copies;
   std::size_t rows = 0;
   for (const TextChunk& chunk : chunks) {
     const std::size_t end = chunk.offset + chunk.size;
@@ -231,8 +249,9 @@ std::vector<std::size_t> code_text(const std::vector<TextChunk>& chunks, std::si
       tasks.push_back({buffers.size(), begin, std::min(end, begin + kTaskRows), rows});
       rows += tasks.back().end - begin;
     }
-    auto& own = buffers.emplace_back(chunk.bytes);
-    if (chunk.layout == TextLayout::kViews) own.insert(own.begin(), {chunk.index, 16 * end});
+    auto& own = buffers.emplace_back();
+    if (chunk.layout == TextLayout::kViews) own.push_back({chunk.index, 16 * end, 16 * end});
+    for (const Span<const char> bytes : chunk.bytes) own.push_back(with_room(bytes, copies));
   }
   if (tasks.empty()) return {};
 
