@@ -51,6 +51,11 @@ def plain(value: Any) -> Hashable:
 
 
 def refuse_many(argument: str) -> NoReturn:
+    if argument == "y_pred":
+        raise ValueError(
+            "y_pred must hold two decisions, but it has thousands of values; if these are scores, "
+            "pass threshold, a number or 'median'; otherwise recode them as selected or not"
+        )
     if argument == "control_features":
         raise ValueError(
             f"control_features has more than {MOST_LEVELS:,} levels; if it is continuous, cut it "
