@@ -124,6 +124,16 @@ def test_columns_of_parquet_files_that_are_read_at_different_widths(tmp_path):
     assert_same(audit(d.y, d.map_partitions(lambda part: part.z), d.g), EXPECTED)
     assert_same(audit(d.y, scores(d), d.g), EXPECTED)
 
+    def arrays(e):
+        y, group = (e[name].values.compute_chunk_sizes() for name in "yg")
+        return y, e[[f"c{k}" for k in range(20)]].values.compute_chunk_sizes()[:, 0], group
+
+    assert_same(audit(*arrays(d)), EXPECTED)
+    with dask.config.set({"dataframe.shuffle.method": "tasks"}):
+        shuffled = arrays(SHUFFLES["merge"](d))
+    with pytest.raises(ValueError, match="cannot be paired"):
+        audit(*shuffled)
+
 
 def test_a_jump_reads_a_shuffled_frame_again():
     y, z, group = sample(60_000, gap=8, sd=2)

@@ -157,3 +157,43 @@ def test_a_lazy_frame_is_read_once_and_only_where_needed():
     asked = []
     audit("y", "a", "race", data=spied(asked))
     assert asked == [{"y", "a", "race"}]
+
+
+def test_a_lazy_x_is_read_only_where_the_model_looks():
+    asked = []
+    audit_model(wfair.Logistic({"b": 1, "a": 2}), spied(asked))
+    assert asked == [{"y", "a", "b", "race"}]
+
+
+@each(FRAMES)
+def test_names_refer_to_x(make):
+    expected = audit_model(BETA, X, Y, RACE)
+    named = wfair.Logistic(dict(zip("cba", BETA[::-1], strict=True)))
+    assert_same(audit_model(named, make(COLUMNS)), expected)
+    data = make({"y": Y, **FEATURES, "race": RACE})
+    assert_same(audit_model(BETA, data), expected)
+    assert_same(audit_model(BETA, data, data=data), expected)
+    for result in wfair.audit_models([named, BETA], data, "y", sensitive_features="race"):
+        assert_same(result, expected)
+
+
+def test_a_fitted_model_picks_its_columns():
+    frame = pd.DataFrame(COLUMNS)
+    for inputs in (frame[list("cab")], X):
+        model = LogisticRegression().fit(inputs, Y)
+        assert_same(
+            audit_model(model, frame.drop(columns=["sex", "w"])),
+            audit_model(model, inputs, Y, RACE),
+        )
+    with pytest.raises(ValueError, match="the model names 'd'"):
+        audit_model(wfair.Logistic({"d": 1}), frame)
+
+
+def test_the_columns_of_a_bare_vector_are_never_guessed():
+    frame = pd.DataFrame({**FEATURES, "g": GROUP})
+    assert_same(audit_model([*BETA, 1], frame, Y, "g"), audit_model([*BETA, 1], frame, Y, GROUP))
+    for beta in (BETA[:2], [*BETA, 1], [*BETA, 1, 1]):
+        with pytest.raises(ValueError, match=r"does not name them.*list of the features' names"):
+            audit_model(beta, frame.assign(y=Y), "y", "g")
+    with pytest.raises(ValueError, match="models take different columns"):
+        wfair.audit_models([BETA, [*BETA, 1]], frame, Y, sensitive_features="g")

@@ -6,7 +6,8 @@ from typing import Any
 
 from wfair._engine.audit import Batches
 from wfair._engine.dask import on_collections
-from wfair._inputs.containers import holds_dask
+from wfair._inputs.containers import as_frame, holds_dask
+from wfair._inputs.estimators import expected_columns
 from wfair._inputs.names import Data, Named, as_table, names_in, parts_of
 from wfair._inputs.rows import Rows
 
@@ -83,7 +84,7 @@ def _features(
     frame: Data, models: Sequence[Any], named: list[Hashable], labels: list[Hashable]
 ) -> Any:
     """What the models get of a frame that holds the other columns too."""
-    expected = [None for _ in models] or [None]
+    expected = [expected_columns(model, frame.columns) for model in models] or [None]
     chosen = [frame.features(own, named, labels) for own in expected]
     by_place = [
         c for c, own in zip(chosen, expected, strict=True) if own is not None and own != tuple(c)
@@ -94,7 +95,10 @@ def _features(
             "the models take different columns of X, and some do not name theirs; audit them one "
             "by one, or give every coefficient its name with wfair.Logistic"
         )
-    whole = not (by_place or frame.is_lazy or frame.is_dask or isinstance(frame.native, Mapping))
+    # A frame in memory goes whole, so that a projection gives back all its columns.
+    whole = (
+        not (by_place or frame.is_lazy or frame.is_dask) and as_frame(frame.native, "X") is not None
+    )
     return frame.native if whole else Named(names)
 
 

@@ -146,7 +146,10 @@ def _shuffled_apart(owners: list[str], collections: list[Any], frames: bool) -> 
     """Whether the rows come out of different shuffles; an error unless an index can pair them."""
     if len(collections) == 1:
         return False
-    origins = [_origins(_pieces(collection), frames) for collection in collections]
+    origins = [
+        _origins(own, frames) | (set() if frames else _regroupings(own))
+        for own in map(_pieces, collections)
+    ]
     apart = [owner for owner, own in zip(owners, origins, strict=True) if own != origins[0]]
     # Without divisions an index may be mere positions, which a merge hands out afresh.
     if apart and not (frames and all(frame.known_divisions for frame in collections)):
@@ -180,6 +183,20 @@ def _origins(pieces: list[Any], skip_lookups: bool) -> set[Hashable]:
         seen |= fresh
         waiting += fresh
     return found
+
+
+def _regroupings(pieces: list[Any]) -> set[Hashable]:
+    """The shape of the shuffles and joins that are made of plain tasks.
+
+    They repeat their order, but only on the same partitions, and the optimiser fuses files by the
+    number of columns that an array takes from them.
+    """
+    sizes = Counter(map(_step, pieces[0].__dask_graph__()))
+    return {
+        (str(step).rpartition("-")[0], size)
+        for step, size in sizes.items()
+        if any(kind in str(step) for kind in ("taskshuffle", "simpleshuffle", "broadcastjoin"))
+    }
 
 
 def _step(key: Hashable) -> Hashable:
