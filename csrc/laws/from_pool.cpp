@@ -15,6 +15,7 @@ constexpr std::size_t kMostWeightedPicks = 256;
 // A cell that holds 1 / kLargeShare of the pool or more is dealt its extremes without replacement:
 // when a few scores dominate, a second copy of one is a sample that could not have been.
 constexpr double kLargeShare = 32;
+constexpr std::size_t kSeatBits = 10, kSeatSlots = 1 << kSeatBits;
 
 // The distribution function of a binomial count whose mean is at most 2 · kExtremes.
 std::vector<double> binomial(double trials, double chance) {
@@ -50,12 +51,7 @@ class FromPool final : public Draws {
     if (normal_ == 0 && !sample.weighted) {
       while (dealt_ < parts_.size() && parts_[dealt_].size * kLargeShare >= size) ++dealt_;
     }
-    if (dealt_ > 0) {
-      deck_extremes_ = &extremes(tier_of(parts_[dealt_ - 1].size));
-      for (std::size_t r = 0; r < deck_extremes_->size(); ++r) {
-        deck_.push_back(deck_extremes_->row(pool_, r));
-      }
-    }
+    if (dealt_ > 0) prepare_deck();
     work_ = deck_.size() + 1;
     cells_.resize(parts_.size());
     for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) {
@@ -99,21 +95,38 @@ class FromPool final : public Draws {
     return tiers_.try_emplace(tier, pool_, pool_.size() >> tier).first->second;
   }
 
+  void prepare_deck() {
+    deck_extremes_ = &extremes(tier_of(parts_[dealt_ - 1].size));
+    for (std::size_t r = 0; r < deck_extremes_->size(); ++r) {
+      deck_.push_back(deck_extremes_->row(pool_, r));
+    }
+    const auto size = static_cast<double>(pool_.size());
+    starts_ = {0};
+    for (std::size_t g = 0; g < dealt_; ++g) starts_.push_back(starts_.back() + parts_[g].size);
+    starts_.push_back(size);
+    for (std::size_t slot = 0, owner = 0; slot < kSeatSlots; ++slot) {
+      while (starts_[owner + 1] <= size * static_cast<double>(slot) / kSeatSlots) ++owner;
+      owners_.push_back(owner);
+    }
+  }
+
+  // Each extreme takes a random seat among the pool's, and tries again if that one is taken.
   void deal(Random& random, std::vector<Mean>& means) const {
-    constexpr auto kMost = static_cast<std::size_t>(kLargeShare);
-    Sums sums[kMost + 1];  // the last is for all the other cells
-    double seats[kMost], all_seats = static_cast<double>(pool_.size());
-    for (std::size_t g = 0; g < dealt_; ++g) seats[g] = parts_[g].size;
-    for (const double score : deck_) {
-      const double seat = random.uniform() * all_seats--;
-      double end = 0;
-      std::size_t owner = 0;
-      for (std::size_t g = 0; g < dealt_; ++g) owner += seat >= (end += seats[g]);
-      sums[owner].add(score);
-      if (owner < dealt_) seats[owner] -= 1;
+    constexpr auto kMost = static_cast<std::size_t>(kLargeShare) + 1;
+    Sums sums[kMost];
+    double ends[kMost];  // of each cell's free seats
+    std::copy(starts_.begin() + 1, starts_.end(), ends);
+    for (std::size_t k = 0; k < deck_.size();) {
+      const std::uint64_t bits = random.bits();
+      const double seat = Random::to_unit(bits) * starts_.back();
+      std::size_t owner = owners_[bits >> (64 - kSeatBits)];
+      while (owner < dealt_ && seat >= starts_[owner + 1]) ++owner;
+      if (seat >= ends[owner]) continue;
+      ends[owner] -= 1;
+      sums[owner].add(deck_[k++]);
     }
     for (std::size_t g = 0; g < dealt_; ++g) {
-      add_bulk(sums[g], seats[g], deck_extremes_->bulk(), random);
+      add_bulk(sums[g], ends[g] - starts_[g], deck_extremes_->bulk(), random);
       means[g] = sums[g].mean(parts_[g].size);
     }
   }
@@ -144,6 +157,8 @@ class FromPool final : public Draws {
   std::vector<Picked> cells_;
   const Extremes* deck_extremes_ = nullptr;
   std::vector<double> deck_;
+  std::vector<double> starts_;  // of the seats of each dealt cell, and of all the others as one
+  std::vector<std::size_t> owners_;  // of the first seat in each slot
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <tuple>
 #include <utility>
 
 namespace wfair {
@@ -17,8 +18,11 @@ class Random {
 
   std::uint64_t bits() { return mix(state_ += 0x9e3779b97f4a7c15); }
 
-  // From 0 to n − 1, for n far below 2³².
-  std::size_t below(std::size_t n) { return ((bits() >> 32) * n) >> 32; }
+  // One number below n and one below n − 1, for n far below 2³².
+  std::pair<std::uint32_t, std::uint32_t> two_below(std::uint64_t n) {
+    const std::uint64_t both = bits();
+    return {((both >> 32) * n) >> 32, ((both & 0xffffffff) * (n - 1)) >> 32};
+  }
 
   double uniform() { return to_unit(bits()); }
 

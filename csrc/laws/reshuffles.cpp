@@ -17,13 +17,18 @@ class Reshuffles final : public Draws {
 
   void make(Random random, std::size_t count, const Take& take) const override {
     std::vector<double> rows = rows_;
+    std::vector<std::uint32_t> chosen(picks_ + 1);
     std::vector<Mean> means(parts_.size());
     for (; count > 0; --count) {
-      std::size_t left = rows.size();
+      // Choosing first keeps the swaps from waiting for their addresses.
+      for (std::size_t k = 0; k < picks_; k += 2) {
+        std::tie(chosen[k], chosen[k + 1]) = random.two_below(rows.size() - k);
+      }
+      double* last = rows.data() + rows.size();
+      const std::uint32_t* choice = chosen.data();
       const auto next = [&] {
-        const std::size_t chosen = random.below(left);
-        std::swap(rows[chosen], rows[--left]);
-        return rows[left];
+        std::swap(rows[*choice++], *--last);
+        return *last;
       };
       Sums rest = total_;
       for (std::size_t g = parts_.size(); g-- > 0;) {

@@ -1,10 +1,9 @@
 """Warnings about what a null law cannot be trusted with."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
-import numpy as np
 from scipy import special
 
 from wfair._base.text import cell_name, listing
@@ -14,6 +13,7 @@ from wfair._stats.laws import Sample
 from wfair._stats.verdict import FEWEST_ROWS, is_small
 
 _MARKS_BEYOND = 15
+_TINY = 50  # rows
 
 
 def _names(strata: Strata, samples: list[list[Sample]], places: Iterable[int]) -> str:
@@ -21,13 +21,10 @@ def _names(strata: Strata, samples: list[list[Sample]], places: Iterable[int]) -
     return listing(f"{cell_name(*keys[k])} ({cells[k].size:.3g})" for k in places)
 
 
-def _tiny(samples: list[list[Sample]]) -> list[int]:
-    return [k for k, cell in enumerate(chain(*samples)) if is_small(cell.size, skewness=0)]
-
-
 def of_small_cells(strata: Strata, samples: list[list[Sample]], weighted: bool) -> list[str]:
     """For a law of large samples that the caller named."""
-    if not (tiny := _tiny(samples)):
+    tiny = [k for k, cell in enumerate(chain(*samples)) if is_small(cell.size, skewness=0)]
+    if not tiny:
         return []
     return [
         f"the p-value may be too small, since some cells have fewer than {FEWEST_ROWS} "
@@ -46,32 +43,39 @@ def of_lost_power(wald: float) -> str:
 def of_unequal_spreads(
     strata: Strata, fits: list[Fit], samples: list[list[Sample]], spreads: list[list[float]]
 ) -> list[str]:
-    """Reshuffling is exact if the groups share one law, and else needs rows to mend the difference.
+    """The laws for small cells rest on the pooled scores, which fit no group if spreads differ.
 
     Spreads are between logits: that of skewed scores swings widely with their mean.
     """
-    counts = [*map(len, samples)]
-    stratum = np.repeat(np.arange(len(counts)), counts)
-    size, spread = np.array([cell.size for cell in chain(*samples)]), np.concatenate(spreads)
-    skewed = np.array([abs(fit.skewness) > 1 for fit in fits])[stratum]
-    places = np.array([k for k in _tiny(samples) if skewed[k]], int)
-    if not len(places):
-        return []
-    df = size - 1
-    mass = spread * np.sqrt(size * df)  # df times a spread that small cells do not understate
-    other_df, other_mass = ((np.bincount(stratum, x)[stratum] - x)[places] for x in (df, mass))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ratio = (mass / df)[places] / (other_mass / other_df)
-        chance = special.fdtr(0.8 * df[places], 0.8 * other_df, ratio * ratio)
-        unequal = np.abs(np.log(ratio)) > math.log(1.5)
-    unequal &= np.minimum(chance, 1 - chance) < 0.025 / len(places)
-    if not unequal.any():
+    chances, start = {}, 0
+    for fit, cells, own in zip(fits, samples, spreads, strict=True):
+        if abs(fit.skewness) > 1:
+            chances.update({start + g: chance for g, chance in _spread_chances(cells, own)})
+        start += len(cells)
+    if not (places := [k for k, chance in chances.items() if chance * len(chances) < 0.05]):
         return []
     return [
-        f"the p-value may be too small, since the scores are skewed and some cells of fewer than "
-        f"{FEWEST_ROWS} rows differ in spread from the rest: "
-        f"{_names(strata, samples, places[unequal])}; calibration='bounds' errs on the safe side"
+        "the p-value may be too small, since the scores are skewed and some tiny cells differ in "
+        f"spread from the rest: {_names(strata, samples, places)}; gather more rows of those, or "
+        "leave them out with min_cell_size"
     ]
+
+
+def _spread_chances(cells: list[Sample], spreads: list[float]) -> Iterator[tuple[int, float]]:
+    """For each tiny cell, the p-value of its spread; 1 unless that is off by half or more."""
+    # Each is df times a mean absolute deviation that small cells do not understate.
+    masses = [s * math.sqrt(c.size * (c.size - 1)) for c, s in zip(cells, spreads, strict=True)]
+    mass, df = sum(masses), sum(cell.size - 1 for cell in cells)
+    for g in (g for g, cell in enumerate(cells) if cell.size <= _TINY):
+        own_df = cells[g].size - 1
+        own, rest = masses[g] / own_df, (mass - masses[g]) / (df - own_df)
+        if max(own, rest) > 1.5 * min(own, rest):
+            # Absolute deviations tell less than squares would, hence the fewer degrees of freedom.
+            narrower = (own_df, df - own_df) if own < rest else (df - own_df, own_df)
+            ratio = min(own, rest) / max(own, rest)
+            yield g, 2 * float(special.fdtr(0.8 * narrower[0], 0.8 * narrower[1], ratio * ratio))
+        else:
+            yield g, 1.0
 
 
 def of_too_few_draws(alpha: float, draws: int) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -57,13 +58,13 @@ def _softness(a: Sample, b: Sample) -> float:
 
 def _spectrum(cells: Sequence[Sample]) -> tuple[list[float], list[float]]:
     """The diagonal and the non-zero eigenvalues of √V (diag W − W Wᵀ / ΣW) √V."""
-    stiffness = np.array([cell.stiffness for cell in cells])
-    own = stiffness * [cell.variance for cell in cells]
-    share = stiffness / stiffness.sum()
-    others = 1 - share
-    stiffest = share.argmax()
-    others[stiffest] = np.delete(share, stiffest).sum()  # the subtraction can lose every digit
-    return (own * others).tolist(), _core.spectrum(own.tolist(), share.tolist())
+    own = [cell.stiffness * cell.variance for cell in cells]
+    total = sum([cell.stiffness for cell in cells])
+    share = [cell.stiffness / total for cell in cells]
+    others = [1 - part for part in share]
+    stiffest = share.index(max(share))  # for it, the subtraction can lose every digit
+    others[stiffest] = sum(share[:stiffest] + share[stiffest + 1 :])
+    return [*map(operator.mul, own, others)], _core.spectrum(own, share)
 
 
 def plugin(strata: Strata) -> list[float]:

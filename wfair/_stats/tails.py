@@ -108,9 +108,11 @@ class NullLaw:
             low, high = (x, high) if miss > 0 else (low, x)
             slope = goal if previous is None else (miss - previous[1]) / (x - previous[0])
             previous = x, miss
-            move = -miss / slope if -math.inf < slope < 0 else math.copysign(2.0**step, miss)
+            move = -miss / slope if -math.inf < slope < 0 else math.copysign(math.inf, miss)
+            # Where the tail is nearly 1 it is flat, and a secant would leap far past the root.
+            move = math.copysign(min(abs(move), 2.0 ** (step + 1)), move)
             # The error left by a secant step is about the product of the last two steps.
-            if abs(move) * max(abs(last_move), abs(move)) < 1e-10:
+            if abs(move) * max(abs(last_move), abs(move)) < 1e-10 and abs(miss) < -1e-3 * goal:
                 return math.exp(x + move)
             if not (low < x + move < high and step < 30):
                 move = 0.5 * (low + high) - x

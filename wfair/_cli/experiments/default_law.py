@@ -32,13 +32,10 @@ LAYOUTS = {
     "2 × 5": (5, 5),
     "2 × 30": (30, 30),
     "2 × 300": (300, 300),
-    "1000, 5": (1000, 5),
     "1000, 30": (1000, 30),
-    "5 × 5": (5,) * 5,
     "5, from 1000 to 10": (1000, 300, 60, 25, 10),
     "20 × 5": (5,) * 20,
     "20 × 30": (30,) * 20,
-    "20, from 1000 to 5": (1000, 300, 100, 60, *[25] * 4, *[10] * 6, *[5] * 6),
 }
 # The first cell's law, and that of the others up to a shift.
 UNEQUAL: dict[str, tuple[Law, Law]] = {
@@ -121,7 +118,7 @@ def settings(kind: str, adult: bool) -> list[Setting]:
     if kind == "size":
         return [Setting(*each) for each in product(laws, LAYOUTS)]
     if kind == "unequal":
-        layouts = "2 × 30", "2 × 300", "1000, 5", "1000, 30", "5, from 1000 to 10"
+        layouts = "2 × 5", "2 × 300", "1000, 30", "5, from 1000 to 10"
         return [Setting(*each) for each in product(UNEQUAL, layouts)]
     return [
         Setting(law, layout, direction)
