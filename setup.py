@@ -26,7 +26,14 @@ from setuptools.errors import CompileError, LinkError
 # Only these files are compiled for more than the baseline; the processor is asked at run time.
 X86_KERNELS = {
     "avx2.cpp": ["-mavx2", "-mfma"],
-    "avx512.cpp": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma"],
+    "avx512.cpp": [
+        "-mavx512f",
+        "-mavx512dq",
+        "-mavx512vl",
+        "-mavx512bw",
+        "-mfma",
+        "-mprefer-vector-width=256",
+    ],
 }
 # Neither changes a result beyond rounding; without the first, loops with a condition stay scalar.
 KERNEL_FLAGS = ["-fno-trapping-math", "-ffp-contract=fast"]

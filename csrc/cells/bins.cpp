@@ -58,7 +58,7 @@ double bin_id(const Binning& binning, double logit) {
   const std::int32_t cell = -kNoCells;
   Places places;
   kernels().locate({0, 1, &logit, nullptr, nullptr, &cell, nullptr, 0}, binning, 0, places);
-  const double bin = places.page[0] / 2 * kPageBins + places.offset[0] / sizeof(Extent);
+  const double bin = places.page[0] / 2 * kPageBins + places.offset[0] / sizeof(Slot);
   return places.page[0] % 2 ? -1 - bin : bin;
 }
 

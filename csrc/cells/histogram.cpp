@@ -1,6 +1,7 @@
 #include "cells/histogram.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <limits>
 #include <new>
 
@@ -9,28 +10,35 @@ namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // More pages than this outgrow the processor's second-level cache.
-constexpr std::size_t kCachedPages = 200;
+constexpr std::size_t kCachedPages = 128;
 
-// Every row lies outside its extents, so the one test for a new extreme also finds a missing page.
-Page* blank_page() {
-  static Page page = [] {
-    Page blank;
-    std::fill_n(blank.extents, kPageBins, Extent{0, kInfinity, -kInfinity, 0});
-    return blank;
-  }();
-  return &page;
-}
+// Every row lies outside its ranges, so the one test for a new extreme also finds a missing page.
+template <bool kWeighted>
+struct BlankPage {
+  alignas(64) char bytes[kPageBins * slot_bytes(kWeighted)] = {};
 
-double* sums_of(Page* page) { return reinterpret_cast<double*>(page + 1); }
+  BlankPage() {
+    for (std::size_t k = 0; k < kPageBins; ++k) {
+      new (bytes + k * slot_bytes(kWeighted)) Slot{{kInfinity, -kInfinity}, 0, 0, {}};
+    }
+  }
+};
+
+BlankPage<false> plain_blank;
+BlankPage<true> weighted_blank;
+
+double* squared_sums(Slot& slot) { return reinterpret_cast<double*>(&slot + 1); }
 
 }  // namespace
+
+char* Histogram::blank_page() const { return weighted_ ? weighted_blank.bytes : plain_blank.bytes; }
 
 void Histogram::reserve(std::size_t cells, std::size_t rows) {
   int bits = cell_bits_;
   while (std::size_t{1} << bits < cells + kNoCells) ++bits;
   rows = std::max(rows, pages_.size() >> cell_bits_);
   if (bits != cell_bits_) {
-    std::vector<Page*> pages(rows << bits, blank_page());
+    std::vector<char*> pages(rows << bits, blank_page());
     std::vector<Owned> owned(rows << bits);
     for (std::size_t from = 0; from < pages_.size(); ++from) {
       const std::size_t row = from >> cell_bits_, to = (row << bits) + from - (row << cell_bits_);
@@ -43,16 +51,15 @@ void Histogram::reserve(std::size_t cells, std::size_t rows) {
   owned_.resize(rows << bits);
 }
 
-Page* Histogram::allocate(void* histogram, std::uint32_t index) {
+void Histogram::allocate(void* histogram, std::uint32_t index) {
   Histogram& self = *static_cast<Histogram*>(histogram);
-  void* memory =
-      std::aligned_alloc(alignof(Page), sizeof(Page) + self.sum_count() * sizeof(double));
-  if (!memory) throw std::bad_alloc();
-  Page* const page = new (memory) Page(*blank_page());
-  std::fill_n(sums_of(page), self.sum_count(), 0.0);
+  const std::size_t bytes = kPageBins * slot_bytes(self.weighted_);
+  char* const page = static_cast<char*>(std::aligned_alloc(64, bytes));
+  if (!page) throw std::bad_alloc();
+  std::memcpy(page, self.blank_page(), bytes);
   self.owned_[index].page.reset(page);
+  self.pages_[index] = page;
   ++self.allocated_;
-  return self.pages_[index] = page;
 }
 
 void Histogram::add(const Block& block, std::size_t cells, const Binning& binning) {
@@ -68,7 +75,7 @@ void Histogram::add(const Block& block, std::size_t cells, const std::uint32_t* 
   Places places;
   for (std::size_t i = 0; i < block.size; ++i) {
     places.page[i] = (bin[i] / kPageBins * 2 << cell_bits_) + (block.cell[i] + kNoCells);
-    places.offset[i] = bin[i] % kPageBins * sizeof(Extent);
+    places.offset[i] = bin[i] % kPageBins * slot_bytes(weighted_);
   }
   accumulate(block, places);
 }
@@ -82,20 +89,30 @@ void Histogram::accumulate(const Block& block, const Places& places) {
   }
 }
 
+void Histogram::move_sums(const Owned& owned, bool back) const {
+  double* totals = owned.totals.get();
+  const auto move = [&](double* sums) {
+    double *const to = back ? sums : totals, *const from = back ? totals : sums;
+    for (std::size_t j = 0; j < kPowers; ++j) to[j] += from[j], from[j] = 0;
+    totals += kPowers;
+  };
+  for (std::size_t k = 0; totals && k < kPageBins; ++k) {
+    move(slot(owned.page.get(), k).sums);
+    if (weighted_) move(squared_sums(slot(owned.page.get(), k)));
+  }
+}
+
 // Adding equal terms to a long sum rounds the same way each time.
 void Histogram::shorten_sums() {
   constexpr double kLong = 1000;
   for (Owned& owned : owned_) {
-    if (!owned.page) continue;
-    double* const sums = sums_of(owned.page.get());
-    for (std::size_t k = 0; k < kPageBins && !owned.totals; ++k) {
-      if ((weighted_ ? owned.page->extents[k].rows : sums[k * kPowers]) > kLong) {
-        owned.totals = std::make_unique<double[]>(sum_count());
+    for (std::size_t k = 0; owned.page && !owned.totals && k < kPageBins; ++k) {
+      const Slot& own = slot(owned.page.get(), k);
+      if ((weighted_ ? own.rows : own.sums[0]) > kLong) {
+        owned.totals = std::make_unique<double[]>(kPageBins * kPowers * (1 + weighted_));
       }
     }
-    if (double* const totals = owned.totals.get()) {
-      for (std::size_t k = 0, n = sum_count(); k < n; ++k) totals[k] += sums[k], sums[k] = 0;
-    }
+    move_sums(owned, false);
   }
   pending_ = 0;
 }
@@ -103,28 +120,33 @@ void Histogram::shorten_sums() {
 std::vector<Bin> Histogram::drain(std::size_t cell) {
   std::vector<Bin> bins;
   if (cell + kNoCells >= std::size_t{1} << cell_bits_) return bins;
-  for (std::size_t row = 0; row < pages_.size() >> cell_bits_; ++row) {
-    const Owned owned = std::move(owned_[(row << cell_bits_) + cell + kNoCells]);
-    if (!owned.page) continue;
-    double* const sums = sums_of(owned.page.get());
-    for (std::size_t k = 0; owned.totals && k < sum_count(); ++k) sums[k] += owned.totals[k];
-    for (std::size_t k = 0; k < kPageBins; ++k) {
-      const Extent& extent = owned.page->extents[k];
-      if (extent.low > extent.high) continue;
-      const auto bin = static_cast<double>(row / 2 * kPageBins + k);
-      const Shape plain = to_shape(sums + k * kPowers);
-      bins.push_back({row % 2 ? -1 - bin : bin, extent.low, extent.high, extent.anchor,
-                      weighted_ ? extent.rows : plain.weight, plain,
-                      weighted_ ? to_shape(sums + (kPageBins + k) * kPowers) : plain});
-    }
+  // In rising order: the negative pages from the outside in, then the positive ones.
+  const auto reach = static_cast<std::ptrdiff_t>(((pages_.size() >> cell_bits_) + 1) / 2);
+  std::vector<std::pair<std::ptrdiff_t, Owned>> pages;
+  for (std::ptrdiff_t p = -reach; p < reach; ++p) {
+    const std::size_t index = ((p < 0 ? -2 * p - 1 : 2 * p) << cell_bits_) + cell + kNoCells;
+    if (index < owned_.size() && owned_[index].page)
+      pages.emplace_back(p, std::move(owned_[index]));
   }
-  std::vector<const Bin*> order;
-  for (const Bin& bin : bins) order.push_back(&bin);
-  std::sort(order.begin(), order.end(), [](const Bin* a, const Bin* b) { return a->id < b->id; });
-  std::vector<Bin> sorted;
-  sorted.reserve(bins.size());
-  for (const Bin* bin : order) sorted.push_back(*bin);
-  return sorted;
+  const auto each_bin = [&](auto visit) {
+    for (const auto& [p, owned] : pages) {
+      for (std::ptrdiff_t k = 0; k < kPageBins; ++k) {
+        Slot& own = slot(owned.page.get(), p < 0 ? kPageBins - 1 - k : k);
+        if (own.range.low <= own.range.high) visit(static_cast<double>(p * kPageBins + k), own);
+      }
+    }
+  };
+  for (const auto& page : pages) move_sums(page.second, true);
+  std::size_t count = 0;
+  each_bin([&](double, Slot&) { ++count; });
+  bins.reserve(count);
+  each_bin([&](double id, Slot& own) {
+    const Shape plain = to_shape(own.sums);
+    bins.push_back({id, own.range.low, own.range.high, own.anchor,
+                    weighted_ ? own.rows : plain.weight, plain,
+                    weighted_ ? to_shape(squared_sums(own)) : plain});
+  });
+  return bins;
 }
 
 }  // namespace wfair

@@ -28,21 +28,26 @@ class alignas(64) Histogram {
   };
   // A page, and the totals of the sums that were taken out of it to keep those short.
   struct Owned {
-    std::unique_ptr<Page, Free> page;
+    std::unique_ptr<char, Free> page;
     std::unique_ptr<double[]> totals;
   };
 
   void reserve(std::size_t cells, std::size_t rows);
   void accumulate(const Block& block, const Places& places);
   void shorten_sums();
-  static Page* allocate(void* histogram, std::uint32_t index);
-  std::size_t sum_count() const { return kPageBins * kPowers * (weighted_ ? 2 : 1); }
+  static void allocate(void* histogram, std::uint32_t index);
+  char* blank_page() const;
+  Slot& slot(char* page, std::size_t k) const {
+    return *reinterpret_cast<Slot*>(page + k * slot_bytes(weighted_));
+  }
+  // Moves a page's sums into its totals, or with `back` the other way.
+  void move_sums(const Owned& owned, bool back) const;
 
   bool weighted_;
   // Both tables have a row for each range of logits and a column for each cell, and grow as they
   // must. A page is blank until its first row arrives.
   int cell_bits_ = 0;
-  std::vector<Page*> pages_;
+  std::vector<char*> pages_;
   std::vector<Owned> owned_;
   std::size_t allocated_ = 0, pending_ = 0;
 };

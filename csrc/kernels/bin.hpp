@@ -1,7 +1,7 @@
 // The inner loops of the one-pass summary: find each row's bin, and add the row to it.
 #pragma once
 
-#include "kernels/simd.hpp"
+#include "kernels/fours.hpp"
 
 namespace wfair::WFAIR_LEVEL {
 
@@ -16,6 +16,7 @@ inline std::uint32_t locate(const Block& block, const Binning& binning, int cell
     return static_cast<std::uint32_t>(load<std::uint64_t>(&x) >> 32);
   };
   const std::uint32_t origin = top(b.origin);
+  const std::uint32_t bytes = slot_bytes(block.weight);
   std::uint32_t last = 0;
   for (std::size_t i = 0, n = block.size; i < n; ++i) {
     const std::uint32_t u = top(__builtin_fabs(logit[i]) + b.origin) - origin;
@@ -23,83 +24,140 @@ inline std::uint32_t locate(const Block& block, const Binning& binning, int cell
     const std::uint32_t bin = inner < outer ? inner : outer;
     const std::uint32_t row = bin / kPageBins * 2 + (top(logit[i] + 0.0) >> 31);
     page[i] = (row << cell_bits) + static_cast<std::uint32_t>(cell[i] + kNoCells);
-    offset[i] = bin % kPageBins * static_cast<std::uint32_t>(sizeof(Extent));
+    offset[i] = bin % kPageBins * bytes;
     last |= row;
   }
   return last;
 }
 
-// sums += weight · (1, d, …, d⁷), where every lane of `d` is the same.
-template <bool kWeighted>
-WFAIR_INLINE void add_powers(double* sums, Vec d, [[maybe_unused]] Vec weight) {
-  const Vec one = splat(1), square = d * d;
-  Mask lane;
-  for (std::size_t k = 0; k < kLanes; ++k) lane[k] = k;
-  Vec powers = (lane & 1) != 0 ? d : one, step = square;
-  if constexpr (kLanes >= 4) powers = (lane & 2) != 0 ? powers * step : powers, step *= step;
-  if constexpr (kLanes >= 8) powers = (lane & 4) != 0 ? powers * step : powers;
-  if constexpr (kWeighted) powers *= weight;
-  for (std::size_t k = 0; k < kPowers; k += kLanes, powers *= step) {
-    store(sums + k, load<Vec>(sums + k) + powers);
-    if constexpr (kWeighted) {
-      double* const squared = sums + kPageBins * kPowers + k;
-      store(squared, load<Vec>(squared) + powers * weight);
+// Asks for the part of the next block that goes with rows [i, i + n) of this one, so that waiting
+// for memory overlaps with the work.
+WFAIR_INLINE void fetch_ahead(const Block& block, std::size_t i, std::size_t n) {
+  const std::size_t lines = block.ahead_lines;
+  for (std::size_t k = i * lines / kBlock; k < (i + n) * lines / kBlock; ++k) {
+    const Line& line = block.ahead[k];
+    __builtin_prefetch(reinterpret_cast<const void*>(line.address + line.stride * block.start), 0,
+                       2);
+  }
+}
+
+// Rows go through these loops a few at a time: every load of a run comes before its stores, since
+// a processor that has seen two rows share a bin makes later loads wait for earlier stores.
+constexpr std::size_t kRun = 8;
+
+inline std::size_t select(const Block& block, const Range* ranges, std::uint32_t* inside) {
+  const std::int32_t* const cell = block.cell;
+  std::size_t found = 0;
+  for (std::size_t start = 0; start < block.size; start += 64) {
+    const std::size_t end = start + 64 < block.size ? start + 64 : block.size;
+    fetch_ahead(block, start, 64);
+    std::uint64_t bits = 0;
+    std::size_t i = start;
+    for (; i + 4 <= end; i += 4) {
+      const std::uint64_t four = in_ranges(block.logit + i, ranges[cell[i]], ranges[cell[i + 1]],
+                                           ranges[cell[i + 2]], ranges[cell[i + 3]]);
+      bits |= four << (i - start);
     }
+    for (; i < end; ++i) {
+      const Range& range = ranges[cell[i]];
+      bits |= std::uint64_t{block.logit[i] >= range.low && block.logit[i] <= range.high}
+              << (i - start);
+    }
+    for (; bits; bits &= bits - 1)
+      inside[found++] = static_cast<std::uint32_t>(start + __builtin_ctzll(bits));
+  }
+  return found;
+}
+
+WFAIR_INLINE Slot* slot_of(const Places& places, const Pages& pages, std::size_t i) {
+  return reinterpret_cast<Slot*>(pages.table[places.page[i]] + places.offset[i]);
+}
+
+// Makes room in their bins for n rows from i on, and writes their offsets.
+inline void admit(const double* logit, const Places& places, const Pages& pages, std::size_t i,
+                  std::size_t n, double* offset) {
+  for (std::size_t k = i; k < i + n; ++k) {
+    if (pages.table[places.page[k]] == pages.blank) pages.allocate(pages.owner, places.page[k]);
+    Slot& slot = *slot_of(places, pages, k);
+    constexpr double kEdge = 2 * kFarthestLogit;
+    const double given = logit[k], z = given < -kEdge ? -kEdge : given > kEdge ? kEdge : given;
+    if (slot.range.low > slot.range.high) slot.anchor = z;
+    slot.range = {z < slot.range.low ? z : slot.range.low,
+                  z > slot.range.high ? z : slot.range.high};
+    offset[k - i] = z - slot.anchor;
   }
 }
 
 template <bool kWeighted>
-inline void accumulate_as(const Block& block, const Places& places, const Pages& pages) {
-  const double* const logit = block.logit;
-  const double* const weight = block.weight;
-  Page* const* const table = pages.table;
-  const auto add_row = [&](std::size_t i) __attribute__((always_inline)) {
-    char* page = reinterpret_cast<char*>(table[places.page[i]]);
-    const std::size_t offset = places.offset[i];
-    Extent* extent = reinterpret_cast<Extent*>(page + offset);
-    Vec z = splat(logit[i]);
-    if (__builtin_expect(!(z[0] >= extent->low) || z[0] > extent->high, 0)) {
-      if (page == reinterpret_cast<const char*>(pages.blank)) {
-        page = reinterpret_cast<char*>(pages.allocate(pages.owner, places.page[i]));
-        extent = reinterpret_cast<Extent*>(page + offset);
+WFAIR_INLINE void add_run(Slot* const* slot, const double* offset, const double* weight) {
+#pragma GCC unroll 2
+  for (std::size_t k = 0; k < kRun; k += 4) {
+    double* sums[] = {slot[k]->sums, slot[k + 1]->sums, slot[k + 2]->sums, slot[k + 3]->sums};
+    add_powers(sums, offset + k, kWeighted ? weight + k : nullptr);
+    if constexpr (kWeighted) {
+      double squared[4];
+      for (std::size_t j = 0; j < 4; ++j) {
+        squared[j] = weight[k + j] * weight[k + j];
+        slot[k + j]->rows += 1;
+        sums[j] = reinterpret_cast<double*>(slot[k + j] + 1);
       }
-      z = clamp(z, splat(-2 * kFarthestLogit), splat(2 * kFarthestLogit));
-      if (extent->low > extent->high) extent->anchor = z[0];
-      extent->low = z[0] < extent->low ? z[0] : extent->low;
-      extent->high = z[0] > extent->high ? z[0] : extent->high;
+      add_powers(sums, offset + k, squared);
     }
-    if constexpr (kWeighted) extent->rows += 1;
-    static_assert(kPowers * sizeof(double) == 2 * sizeof(Extent));
-    add_powers<kWeighted>(reinterpret_cast<double*>(page + sizeof(Page::extents) + 2 * offset),
-                          z - extent->anchor, kWeighted ? splat(weight[i]) : Vec{});
-  };
-  // Between runs of rows, memory is asked for what later rows will need, so that waiting for it
-  // overlaps with the work: the start of the next block and, in a large table, the next bins.
-  constexpr std::size_t kRun = 16, kLine = 64;
+  }
+}
+
+template <bool kWeighted, bool kLarge>
+inline void accumulate_as(const Block& given, const Places& places, const Pages& given_pages) {
+  const Block block = given;  // copies, which no store can change
+  const Pages pages = given_pages;
   const std::size_t n = block.size;
+  const auto fetch_slots = [&](std::size_t from, std::size_t to) {
+    for (std::size_t k = from; kLarge && k < to && k < n; ++k) {
+      const char* const slot = reinterpret_cast<const char*>(slot_of(places, pages, k));
+      for (std::size_t at = 0; at < slot_bytes(kWeighted); at += 64) __builtin_prefetch(slot + at);
+    }
+  };
+  fetch_slots(0, 2 * kRun);
   std::size_t i = 0;
   for (; i + kRun <= n; i += kRun) {
-    const std::size_t lines = block.ahead_lines;
-    for (std::size_t k = i * lines / kBlock; k < (i + kRun) * lines / kBlock; ++k) {
-      const Line& line = block.ahead[k];
-      __builtin_prefetch(reinterpret_cast<const void*>(line.address + line.stride * block.start), 0,
-                         2);
+    if (i % (4 * kRun) == 0) fetch_ahead(block, i, 4 * kRun);
+    fetch_slots(i + 2 * kRun, i + 3 * kRun);
+    Slot* slot[kRun];
+    double offset[kRun];
+    unsigned inside = 0xf;
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < kRun; ++k) slot[k] = slot_of(places, pages, i + k);
+#pragma GCC unroll 2
+    for (std::size_t k = 0; k < kRun; k += 4) {
+      inside &= in_ranges(block.logit + i + k, slot[k]->range, slot[k + 1]->range,
+                          slot[k + 2]->range, slot[k + 3]->range);
+      offsets(block.logit + i + k, slot + k, offset + k);
     }
-    for (std::size_t k = i + kRun; pages.large && k < i + 2 * kRun && k < n; ++k) {
-      const char* const page = reinterpret_cast<const char*>(table[places.page[k]]);
-      const char* const sums = page + sizeof(Page::extents) + 2 * places.offset[k];
-      __builtin_prefetch(page + places.offset[k]);
-      __builtin_prefetch(sums);
-      if constexpr (kWeighted) __builtin_prefetch(sums + kPageBins * kLine);
+    if (__builtin_expect(inside != 0xf, 0)) {
+      double admitted[kRun];
+      admit(block.logit, places, pages, i, kRun, admitted);
+      __builtin_memcpy(offset, admitted, sizeof offset);
+#pragma GCC unroll 8
+      for (std::size_t k = 0; k < kRun; ++k) slot[k] = slot_of(places, pages, i + k);
     }
-#pragma GCC unroll 16
-    for (std::size_t k = 0; k < kRun; ++k) add_row(i + k);
+    add_run<kWeighted>(slot, offset, kWeighted ? block.weight + i : nullptr);
   }
-  for (; i < n; ++i) add_row(i);
+  if (i == n) return;
+  // The last run is filled up with rows that go to a spare slot.
+  Slot spare[2] = {}, *slot[kRun];
+  double offset[kRun] = {}, weight[kRun] = {};
+  admit(block.logit, places, pages, i, n - i, offset);
+  for (std::size_t k = 0; k < kRun; ++k) {
+    slot[k] = i + k < n ? slot_of(places, pages, i + k) : spare;
+    if (kWeighted && i + k < n) weight[k] = block.weight[i + k];
+  }
+  add_run<kWeighted>(slot, offset, weight);
 }
 
 inline void accumulate(const Block& block, const Places& places, const Pages& pages) {
-  (block.weight ? accumulate_as<true> : accumulate_as<false>)(block, places, pages);
+  const auto large = block.weight ? accumulate_as<true, true> : accumulate_as<false, true>;
+  const auto small = block.weight ? accumulate_as<true, false> : accumulate_as<false, false>;
+  (pages.large ? large : small)(block, places, pages);
 }
 
 }  // namespace wfair::WFAIR_LEVEL

@@ -1,6 +1,6 @@
 // The vector kernels: their plain-data arguments, and the table through which they are called.
 //
-// This header is also compiled with AVX flags, so it holds no function with a body: the linker
+// This header is also compiled with AVX flags, so a function with a body is static: the linker
 // could keep an AVX copy of one and run it on a processor without AVX.
 #pragma once
 
@@ -64,31 +64,38 @@ struct Binning {
   std::uint32_t inner_shift, outer_shift, knee;
 };
 
-// A bin's least and greatest logit, and its first, from which the offsets d are measured. An empty
-// bin has low > high. `rows` is kept only with weights.
-struct Extent {
-  double anchor, low, high, rows;
+// The logits low ≤ z ≤ high; none if low > high.
+struct Range {
+  double low, high;
 };
 
 constexpr std::size_t kPowers = 8;
-constexpr std::uint32_t kPageBins = 32;
 
-// Neighbouring bins of one cell. In memory it is followed by each bin's kPowers sums of w · d^k and
-// then, with weights, by those of w² · d^k.
-struct alignas(64) Page {
-  Extent extents[kPageBins];
+// A bin's running sums of w · d^k, where d is the offset from `anchor`, its first logit. With
+// weights, `rows` is kept too, and the sums of w² · d^k follow in memory.
+struct alignas(32) Slot {
+  Range range;
+  double anchor, rows;
+  double sums[kPowers];
 };
 
-// Each row's page, as an index into a table of them, and its extent's offset there in bytes.
+[[maybe_unused]] static constexpr std::uint32_t slot_bytes(bool weighted) {
+  return sizeof(Slot) + weighted * sizeof(Slot::sums);
+}
+
+// A page holds the slots of this many neighbouring bins of one cell.
+constexpr std::uint32_t kPageBins = 32;
+
+// Each row's page, as an index into a table of them, and its slot's offset there in bytes.
 struct Places {
   std::uint32_t page[kBlock], offset[kBlock];
 };
 
-// That table. Where it holds `blank`, allocate(owner, index) fills it in.
+// That table. Where it holds `blank`, a page of empty slots, allocate(owner, index) fills it in.
 struct Pages {
-  Page* const* table;
-  const Page* blank;
-  Page* (*allocate)(void* owner, std::uint32_t index);
+  char* const* table;
+  const char* blank;
+  void (*allocate)(void* owner, std::uint32_t index);
   void* owner;
   bool large;  // the pages do not fit in the cache
 };
@@ -170,6 +177,8 @@ struct Kernels {
   std::uint32_t (*locate)(const Block& block, const Binning& binning, int cell_bits,
                           Places& places);
   void (*accumulate)(const Block& block, const Places& places, const Pages& pages);
+  // Lists the rows whose logit lies in ranges[cell], and returns how many they are.
+  std::size_t (*select)(const Block& block, const Range* ranges, std::uint32_t* inside);
 
   LevelSums (*levels)(const Atoms& atoms);
   SpreadSums (*spread)(const Atoms& atoms, double centre, bool square_weights);

@@ -126,12 +126,26 @@ inline void linear(const Column* columns, const double* coef, std::size_t width,
 }
 
 inline bool within(const double* x, std::size_t n, double low, double high) {
-  Mask inside = ~Mask{};
-  for (std::size_t i = 0; i < n; i += kLanes) {
-    const Vec v = load_padded(x, i, n, low);
-    inside &= (v >= low) & (v <= high);
+  std::size_t i = 0;
+  bool inside = true;
+#ifdef __AVX2__  // a processor may slow down for wider vectors, and the binning that follows has
+                 // none
+  __m256d all = (__m256d)_mm256_set1_epi64x(-1);
+#pragma GCC unroll 4
+  for (; i + 4 <= n; i += 4) {
+    const __m256d v = load<__m256d>(x + i);
+    all = _mm256_and_pd(all, _mm256_and_pd(_mm256_cmp_pd(v, _mm256_set1_pd(low), _CMP_GE_OQ),
+                                           _mm256_cmp_pd(v, _mm256_set1_pd(high), _CMP_LE_OQ)));
   }
-  return !any(~inside);
+  inside = _mm256_movemask_pd(all) == 0xf;
+#else
+  Mask all = ~Mask{};
+  for (; i + kLanes <= n; i += kLanes)
+    all &= (load<Vec>(x + i) >= low) & (load<Vec>(x + i) <= high);
+  inside = !any(~all);
+#endif
+  for (; i < n; ++i) inside &= (x[i] >= low) & (x[i] <= high);
+  return inside;
 }
 
 inline double rescale(double* weight, std::size_t n, double scale, double lightest) {

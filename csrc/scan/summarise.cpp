@@ -68,10 +68,7 @@ CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& k
                const std::vector<Window>& windows, std::size_t bins) {
   Readers readers(source, within_memory(source, team), &known_rows);
   std::vector<Histogram> histograms = make_histograms(source, readers.size());
-  struct Range {
-    double low = 1, high = 0;
-  };
-  std::vector<Range> padded(known_rows.size() + kNoCells);
+  std::vector<Range> padded(known_rows.size() + kNoCells, Range{1, 0});
   Range* const range = padded.data() + kNoCells;
   // Binning brings the farthest logits in, so a window that ends there takes all beyond.
   const auto opened = [](double x) { return std::abs(x) < 2 * kFarthestLogit ? x : x * HUGE_VAL; };
@@ -82,14 +79,8 @@ CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& k
   }
 
   readers.read_all([&](const Block& block, std::size_t, int thread) {
-    // Few rows are inside, and a branch on each bound would be mispredicted.
     std::uint32_t inside[kBlock];
-    std::size_t n = 0;
-    for (std::size_t i = 0, size = block.size; i < size; ++i) {
-      const Range& own = range[block.cell[i]];
-      inside[n] = static_cast<std::uint32_t>(i);
-      n += (block.logit[i] >= own.low) & (own.high >= block.logit[i]);
-    }
+    const std::size_t n = kernels().select(block, range, inside);
     double logit[kBlock], weight[kBlock];
     CellId cell[kBlock];
     std::uint32_t bin[kBlock];

@@ -69,18 +69,24 @@ double cost_error(const Bin& bin, const Plan& plan) {
 
 // The bins around `worst` that have a notable error, as far as finer bins would still be finer.
 Run around(const std::vector<Bin>& bins, const std::vector<double>& errors, std::size_t worst,
-           double reach) {
+           double reach, double jump) {
   const Bin& centre = bins[worst];
   const double width = centre.high - centre.low;
   Run run{worst, worst};
   for (std::size_t k = 0; k < bins.size(); ++k) {
     const double distance = std::max(centre.low - bins[k].low, bins[k].high - centre.high);
-    // A jump shifts a little once the bins are finer, so close neighbours come along.
-    const bool neighbour = (k + 1 == worst || k == worst + 1) && distance <= 1.5 * width;
-    if (neighbour || (errors[k] >= 1e-4 * errors[worst] && distance <= reach * width)) {
+    if (errors[k] >= 1e-4 * errors[worst] && distance <= reach * width) {
       run = {std::min(run.first, k), std::max(run.last, k)};
     }
   }
+  // A jump shifts a little once the bins are finer, so a close neighbour comes along.
+  const auto is_close = [&](std::size_t k) {
+    const Bin& bin = bins[k];
+    const double distance = std::max(bin.low - jump, jump - bin.high);
+    return distance <= 0.1 * width && bin.high - bin.low <= 4 * width;
+  };
+  run.first -= run.first == worst && worst > 0 && is_close(worst - 1);
+  run.last += run.last == worst && worst + 1 < bins.size() && is_close(worst + 1);
   return run;
 }
 
@@ -123,7 +129,9 @@ std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& s
   const auto worst =
       static_cast<std::size_t>(std::max_element(errors.begin(), errors.end()) - errors.begin());
   const double reach = static_cast<double>(window_bins(2 * solution.cells.size())) / 8;
-  return total <= 1 ? around(bins, errors, *corner, 0) : around(bins, errors, worst, reach);
+  const double jump = cell.plan.branch.sign * cell.plan.jump.logit;
+  return total <= 1 ? around(bins, errors, *corner, 0, jump)
+                    : around(bins, errors, worst, reach, jump);
 }
 
 }  // namespace wfair
