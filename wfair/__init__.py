@@ -14,18 +14,22 @@ from wfair._version import __version__
 if TYPE_CHECKING:
     from wfair import datasets
     from wfair._api import audit_model, audit_models, audit_scores, project_model, project_scores
+    from wfair._decisions import audit_decisions
     from wfair._inputs.logistic import Logistic
     from wfair._results.audit import AuditResult
+    from wfair._results.decision import DecisionResult
     from wfair._results.projection import Projection
     from wfair._summary import ScoreSummary
 
 __all__ = [
     "AuditResult",
     "AuditWarning",
+    "DecisionResult",
     "Logistic",
     "Projection",
     "ScoreSummary",
     "__version__",
+    "audit_decisions",
     "audit_model",
     "audit_models",
     "audit_scores",
@@ -38,9 +42,11 @@ __all__ = [
 # These load on first use, so that `wfair --help` does not wait for NumPy and SciPy.
 _HOMES = {
     "AuditResult": "_results.audit",
+    "DecisionResult": "_results.decision",
     "Logistic": "_inputs.logistic",
     "Projection": "_results.projection",
     "ScoreSummary": "_summary",
+    "audit_decisions": "_decisions",
     "audit_model": "_api",
     "audit_models": "_api",
     "audit_scores": "_api",

@@ -152,6 +152,40 @@ def project(
     threads: int,
 ) -> dict[str, Any]: ...
 
+MOST_PEOPLE: float
+LARGEST_SCORE: float
+
+class Counts:
+    first_rows: list[int]
+    crowded: bool
+    missing: list[Occurrence]  # of scores, counts and weights
+    invalid: list[Occurrence]
+    aside: list[float]
+    people: list[float]
+    weight: list[float]
+    norm: list[float]
+    rows: list[int]
+    order: NDArray[np.int64]
+
+def count_people(
+    *,
+    size: int,
+    label: NDArray[Any] | None,
+    groups: Sequence[NDArray[Any]],
+    score: NDArray[Any] | None,
+    count: NDArray[Any] | None,
+    weight: NDArray[Any] | None,
+    threads: int,
+) -> Counts: ...
+def fisher_pvalues(
+    *,
+    hits: NDArray[np.float64],
+    size: NDArray[np.float64],
+    one: NDArray[np.intp],
+    other: NDArray[np.intp],
+    threads: int,
+) -> NDArray[np.float64]: ...
+
 class Factors:
     codes: NDArray[np.int16]
     values: list[Any]
