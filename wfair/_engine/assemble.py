@@ -43,6 +43,7 @@ def result(
         alpha=options.alpha,
         solver=options.solver,
         score_type=model.score_type,
+        score_name=model.name,
         norm=model.norm,
         frozen=model.frozen,
         pos_label=strata.pos_label,
@@ -160,6 +161,7 @@ def _shared_fields(
         "n_omitted": table.omitted,
         "group_names": () if set(table.group_names) == {None} else table.group_names,
         "control_names": table.control_names,
+        "label_name": table.label_name,
         "feature_names": model.feature_names,
         "direction": model.direction,
     }

@@ -50,6 +50,8 @@ class AuditResult(AuditRecord):
         The text of each ``AuditWarning`` that the audit raised.
     group_names, feature_names
         The names of the sensitive columns, and the names or positions of the features.
+    label_name, score_name
+        The names of the columns of labels and of scores, or None.
     control_names
         The name of each control column, or None if it has none; empty without controls.
     direction

@@ -141,7 +141,7 @@ def _readers(version: int, raw: bool) -> dict[str, Reader]:
         cell.update(control=decode, least=edge, greatest=edge, skewness=optional(number))
         excluded.update(control=decode, reason=_reason)
         result.update(LAW_READERS, reference=decode, control_names=list_of(decode))
-        result["n_absent"] = partial(expect, kind=int)
+        result.update(n_absent=partial(expect, kind=int), label_name=decode, score_name=decode)
     return result
 
 

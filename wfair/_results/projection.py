@@ -35,7 +35,7 @@ class Projection(ProjectionRecord):
     cost
         R, the squared Wasserstein distance from the sample.
     cells, excluded, warnings, criterion, tolerance, space, n_samples, n_omitted, group_names,
-    control_names, n_absent, feature_names, direction
+    control_names, label_name, n_absent, feature_names, direction
         As in `AuditResult`.
     """
 

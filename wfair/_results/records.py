@@ -209,6 +209,8 @@ class AuditRecord(LawFields):
     reference: Hashable = None
     control_names: tuple[Hashable, ...] = ()
     n_absent: int = 0
+    label_name: Hashable = None
+    score_name: Hashable = None
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
@@ -405,6 +407,7 @@ class ProjectionRecord:
     _features: Callable[[], Any] | None = None
     control_names: tuple[Hashable, ...] = ()
     n_absent: int = 0
+    label_name: Hashable = None
 
     @cached_property
     def X(self) -> Any:
