@@ -18,9 +18,19 @@ def name_of(value: Hashable, longest: int = 80) -> str:
     return printable(text if len(text) <= longest else text[: longest - 1] + "…")
 
 
+def _shown(value: object) -> str:
+    """Its repr, unless that is the call of a constructor, as for dates, decimals and intervals."""
+    if type(value) is tuple:
+        return f"({', '.join(map(_shown, value))}{',' * (len(value) == 1)})"
+    home = type(value).__module__.partition(".")[0]
+    if home in ("pandas", "datetime", "decimal", "numpy") and isinstance(value, Hashable):
+        return repr(str(value)) if isinstance(value, str) else str(value)
+    return repr(value)
+
+
 def quoted(value: object) -> str:
     """A value as an error message shows it."""
-    text = printable(repr(value))
+    text = printable(_shown(value))
     return text if len(text) <= 100 else text[:99] + "…"
 
 
