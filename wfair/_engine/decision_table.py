@@ -52,6 +52,9 @@ class DecisionTable:
     def groups(self) -> list[Hashable]:
         return ordered({key.group for key, _ in self.sums} - {None})
 
+    def levels(self) -> list[Hashable]:
+        return ordered({key.control for key, _ in self.sums})
+
     def decisions(self) -> set[Hashable]:
         return {decision for _, decision in self.sums}
 

@@ -98,7 +98,9 @@ def reciprocal(limit: Floats) -> Floats:
 
 
 def ratio_interval(one: Trials, other: Trials, alpha: float) -> tuple[Floats, Floats]:
-    return score_limit(one, other, alpha / 2), reciprocal(score_limit(other, one, alpha / 2))
+    forth, back = (Trials(*np.stack(pair, axis=1)) for pair in ((one, other), (other, one)))
+    low, inverse = score_limit(forth, back, alpha / 2)
+    return low, reciprocal(inverse)
 
 
 def difference_interval(one: Trials, other: Trials, alpha: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,104 @@
+"""A `DecisionResult` as JSON, as a pickle and as a frame."""
+
+import inspect
+import json
+import math
+import pickle
+from dataclasses import fields, replace
+
+import pytest
+from support import FIXTURES, ROOT, audit, close, sample
+
+from wfair import AuditResult, AuditWarning, DecisionResult, audit_decisions
+
+
+def example():
+    """The audit that the fixtures hold."""
+    rows = range(48)
+    return audit_decisions(
+        [k % 5 > 0 for k in rows],
+        [k * 7 % 11 for k in rows],
+        sensitive_features={"race": [*"aabbab" * 7, *"ccabb", None]},
+        control_features={"job": [k // 24 for k in rows]},
+        threshold="median",
+        nan_policy="omit",
+        min_cell_size=3,
+    )
+
+
+@pytest.mark.parametrize("suffix", ["json", "pickle"])
+def test_what_version_1_stored_opens_whole(suffix):
+    read = DecisionResult.from_json if suffix == "json" else pickle.loads
+    stored, fresh = read((FIXTURES / f"decisions-v1.{suffix}").read_bytes()), example()
+    assert (stored.n_samples, stored.n_unknown, stored.median) == (47, 1, True)
+    assert (stored.excluded, stored.by_threshold) == (fresh.excluded, fresh.by_threshold)
+    assert stored.excluded
+    assert (stored.distance, *stored.ratio_limits) == close((fresh.distance, *fresh.ratio_limits))
+    for one, other in zip(stored.cells, fresh.cells, strict=True):
+        assert (one.selected, one.flips) == (other.selected, close(other.flips))
+    assert stored.pooled_gaps[0].pvalue == close(fresh.pooled_gaps[0].pvalue)
+
+
+def test_round_trips():
+    with pytest.warns(AuditWarning, match="undefined"):
+        undefined = audit_decisions(
+            None, ["no", "yes", "no"], sensitive_features={"a": [0, 1, 1], "b": [*"xyx"]},
+            pos_decision="yes", reference=(0, "x"), sample_weight=[1, 2, 3],
+            control_features=[0] * 3,
+        )  # fmt: skip
+    assert undefined.cells[1].ratio_interval[1] == math.inf
+    assert undefined.to_dict()["cells"][1]["ratio_interval"][1] is None
+    for result in example(), undefined:
+        assert json.loads(result.to_json(indent=1)) == result.to_dict()
+        assert result.to_dict()["outcome"] == result.certify()
+        assert DecisionResult.from_json(result.to_json()) == result
+        assert pickle.loads(pickle.dumps(result)) == result
+        assert pickle.dumps(result) == pickle.dumps(replace(result))  # nothing cached is kept
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda d: d.update(schema_version=2), "upgrade wfair"),
+        (lambda d: d.pop("pvalue"), "'pvalue' is missing"),
+        (lambda d: d.update(cells=d["cells"][:1]), "strata of two or more"),
+        (lambda d: d.update(distance=None), "do not match its cells"),
+        (lambda d: d["by_threshold"][0]["rates"].pop(), "do not match its cells"),
+        (lambda d: d["cells"][0].update(selected=99), "counts do not agree"),
+        (lambda d: d["cells"][0].update(interval=[0, None]), "interval"),
+        (lambda d: [c.update(is_reference=True) for c in d["cells"]], "one reference"),
+    ],
+)
+def test_spoilt_json_is_refused(spoil, message):
+    document = example().to_dict()
+    spoil(document)
+    with pytest.raises(ValueError, match=message):
+        DecisionResult.from_json(json.dumps(document))
+
+
+def test_each_kind_of_result_refuses_the_others_json():
+    with pytest.raises(ValueError, match="AuditResult reads"):
+        DecisionResult.from_json(audit(*sample()).to_json())
+    with pytest.raises(ValueError, match=r"not the JSON|DecisionResult"):
+        AuditResult.from_json(example().to_json())
+    with pytest.raises(ValueError, match="each of its elements"):
+        DecisionResult.from_json(f"[{example().to_json()}]")
+
+
+@pytest.mark.parametrize("backend", ["pandas", "polars"])
+def test_frames(backend):
+    result = example()
+    frame = result.to_frame(backend=backend)
+    assert list(frame["ratio_interval_low"]) == [cell.ratio_interval[0] for cell in result.cells]
+    assert list(result.to_frame(backend, table="excluded")["count"]) == [2]
+    assert list(result.to_frame(backend, table="pooled_gaps")["other"]) == ["b"]
+    rates = result.to_frame(backend, table="by_threshold")["rate"]
+    assert list(rates) == [rate for line in result.by_threshold for rate in line.rates]
+
+
+def test_the_manual_names_everything():
+    manual, result = (ROOT / "docs" / "decisions.md").read_text(), example()
+    names = {*inspect.signature(audit_decisions).parameters}
+    for record in result, result.cells[0], result.excluded[0], result.pooled_gaps[0]:
+        names |= {field.name for field in fields(record)}
+    assert not {name for name in names if name not in manual}
