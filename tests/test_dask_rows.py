@@ -66,6 +66,11 @@ def test_shuffles_that_keep_their_order_need_no_refusal():
     with dask.config.set({"dataframe.shuffle.method": "tasks"}):
         e = SHUFFLES["merge"](lazy())
         assert_same(audit(e.y, e.z.values, e.g), EXPECTED)
+        one, other = (lazy().set_index("k", divisions=[0, cut, 15, 19]) for cut in (5, 10))
+        y, z, group = (c.to_dask_array(lengths=True) for c in (one.y, other.z, one.g))
+        with pytest.raises(ValueError, match="cannot be paired"):
+            audit(y, z, group)
+        assert_same(audit(y, one.z.to_dask_array(lengths=True), group), EXPECTED)
 
 
 def test_separate_shuffles_are_paired_only_by_a_unique_index():

@@ -9,6 +9,7 @@ that was made from a frame has been optimised already.
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 from wfair._base.text import counted
@@ -73,8 +74,12 @@ def _is_array(collection: Any) -> bool:
     return hasattr(type(collection), "chunks")
 
 
+def _have_lengths(collections: list[Any]) -> bool:
+    return all(_is_array(c) and c.shape[0] >= 0 for c in collections)  # a length may be NaN
+
+
 def _chunked_alike(owners: list[str], collections: list[Any]) -> list[Any]:
-    if not all(_is_array(c) and c.shape[0] >= 0 for c in collections):  # a length may be NaN
+    if not _have_lengths(collections):
         return collections
     for owner, array in zip(owners, collections, strict=True):
         if array.shape[0] != collections[0].shape[0]:
@@ -146,11 +151,10 @@ def _shuffled_apart(owners: list[str], collections: list[Any], frames: bool) -> 
     """Whether the rows come out of different shuffles; an error unless an index can pair them."""
     if len(collections) == 1:
         return False
-    origins = [
-        _origins(own, frames) | (set() if frames else _regroupings(own))
-        for own in map(_pieces, collections)
-    ]
+    origins = [_origins(_pieces(collection), frames) for collection in collections]
     apart = [owner for owner, own in zip(owners, origins, strict=True) if own != origins[0]]
+    if not frames:
+        apart += compress(owners, _regrouped_apart(collections))
     # Without divisions an index may be mere positions, which a merge hands out afresh.
     if apart and not (frames and all(frame.known_divisions for frame in collections)):
         raise ValueError(
@@ -185,18 +189,27 @@ def _origins(pieces: list[Any], skip_lookups: bool) -> set[Hashable]:
     return found
 
 
-def _regroupings(pieces: list[Any]) -> set[Hashable]:
-    """The shape of the shuffles and joins that are made of plain tasks.
+def _regrouped_apart(collections: list[Any]) -> list[bool]:
+    """Which collections differ from the first in their shuffles and joins made of plain tasks.
 
-    They repeat their order, but only on the same partitions, and the optimiser fuses files by the
-    number of columns that an array takes from them.
+    Two runs of those give one order, but only on the same partitions. The optimiser fuses files by
+    the number of columns that an array takes from them, and a sort draws its own divisions.
     """
+    runs = [_regroupings(_pieces(collection)) for collection in collections]
+    shapes = [{(step.rpartition("-")[0], n) for step, n in run.items()} for run in runs]
+    known = _have_lengths(collections)  # if not, each task compares them
+    cuts = [c.chunks[0] if known else None for c in collections]
+    return [
+        run != runs[0] and (shape, cut) != (shapes[0], cuts[0])
+        for run, shape, cut in zip(runs, shapes, cuts, strict=True)
+    ]
+
+
+def _regroupings(pieces: list[Any]) -> dict[str, int]:
+    """The number of tasks in each such step."""
+    kinds = "taskshuffle", "simpleshuffle", "broadcastjoin"
     sizes = Counter(map(_step, pieces[0].__dask_graph__()))
-    return {
-        (str(step).rpartition("-")[0], size)
-        for step, size in sizes.items()
-        if any(kind in str(step) for kind in ("taskshuffle", "simpleshuffle", "broadcastjoin"))
-    }
+    return {str(step): n for step, n in sizes.items() if any(kind in str(step) for kind in kinds)}
 
 
 def _step(key: Hashable) -> Hashable:

@@ -104,7 +104,7 @@ def _common_arrow(column: Any) -> Any:
     import pyarrow as pa
 
     kind = column.type
-    if isinstance(kind, getattr(pa, "RunEndEncodedType", ())):
+    if str(kind).startswith("run_end_encoded"):
         runs = [_runs(chunk) for chunk in column.chunks] or [pa.array([], kind.value_type)]
         return _common_arrow(pa.chunked_array(runs))
     if isinstance(kind, getattr(pa, "Bool8Type", ())):

@@ -157,7 +157,9 @@ def _keys(argument: str, n_threads: int | None, data: Any) -> Keys:
 
 def _masked_keys(argument: str, data: Any) -> Keys:
     def encode(part: Any) -> Array:
-        return np.where(np.ma.getmaskarray(part), None, part.data.astype(object))  # type: ignore[call-overload]
+        objects = part.data.astype(object)
+        objects[np.ma.getmaskarray(part)] = None
+        return objects
 
     data = containers.one_column(argument, data)
     return _unless_continuous(argument, data, lambda part: _array_keys(argument, encode(part)))
@@ -187,7 +189,9 @@ def _array_keys(argument: str, array: Array) -> Keys:
 
 
 def _refuse(argument: str, values: list[Hashable]) -> NoReturn:
-    refuse_many_labels(values) if argument == "y_true" else refuse_many(argument)
+    if argument == "y_true":
+        refuse_many_labels(values)
+    refuse_many(argument)
 
 
 def _unless_continuous(argument: str, column: Any, encode: Callable[[Any], Keys]) -> Keys:

@@ -157,7 +157,7 @@ class Data:
     def select(self, names: Sequence[Hashable]) -> Any:
         """These columns, in the frame's own kind of container; a lazy frame reads just them."""
         if isinstance(self.native, Mapping | np.ndarray):
-            return {name: self.native[name] for name in names}
+            return {name: self.take(Named((name,), False)) for name in names}
         if self.is_dask:
             return self.native[list(names)]
         places = [self._places[name][0] for name in names]  # polars reads some names as patterns
