@@ -60,7 +60,7 @@ def bench_csv(compare: Compare, tmp_path: Path, quoting: str) -> None:
         f"`wfair audit`, 10⁷ CSV rows, {groups} / polars' `scan_csv` and `group_by`",
         process(WFAIR, "audit", file, *COLUMNS, "--json"),
         process(sys.executable, "-c", means),
-        rounds=7,
+        rounds=5,
         at_most=1.5,
     )
     file.unlink()

@@ -140,6 +140,10 @@ def test_a_header_is_no_signature(read, first):
     assert read(f"{first},g,x\n1,a,2\n") == [("a", 2)]
 
 
+def test_rs_table_of_whole_numbers_between_commas(read):
+    assert read('"g","x"\n"1","a",5\n"2","b",6\n') == [("a", 5), ("b", 6)]
+
+
 def test_reports_and_prose_hold_no_data(tmp_path):
     files = {"a.html": "<!DOCTYPE html>\n1,2\n3,4\n5,6", "b": "old", "c.txt": ""}
     assert not any(holds_data(str(path)) for path in write(tmp_path, files))
@@ -273,7 +277,8 @@ def test_a_spark_folder(read_all):
         "year=2024/g=01/.000000_0.crc": b"crc\0",
         "year=2025/g=1/8f3a": only_x,
         "year=2025/g=1/part-00001.csv.gz": gzip.compress(b""),
-        "year=2025/g=1/part-00002.json": '{"x": 2}\n',
+        "year=2025/g=1/part-00002.json": '{}\n{"x": 2}\n',
+        "year=2025/g=2/data": "x\n4\n",
         "year=2025/g=__HIVE_DEFAULT_PARTITION__/0.part": "x\n3\n",
         "_temporary/0/part-00000.csv": CSV,
         "_SUCCESS": "",
@@ -282,7 +287,7 @@ def test_a_spark_folder(read_all):
     }
     warnings = set()
     found = read_all(files, warnings=warnings)
-    assert found == [("01", 1), ("a/b é", 0), ("1", 0), ("1", 2), (None, 3)]
+    assert found == [("01", 1), ("a/b é", 0), ("1", 0), ("1", None), ("1", 2), ("2", 4), (None, 3)]
     assert not warnings
 
 

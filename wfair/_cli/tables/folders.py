@@ -86,8 +86,11 @@ def choose(where: str, files: Sequence[str], kind_of: Callable[[str], str]) -> C
     def is_table(file: str) -> bool:
         if formats.table_stem(file) is not None or is_part(file):
             return True
-        bare = "." not in os.path.basename(file)
-        return bare and kind_of(file) in (formats.PARQUET, formats.ARROW)
+        folder, name = os.path.split(file)
+        if "." in formats.without_packing(name):
+            return False
+        in_partition = "=" in os.path.basename(folder) and _may_be_text(file)
+        return in_partition or kind_of(file) in (formats.PARQUET, formats.ARROW)
 
     usual = {file for file in files if file.lower().endswith(_USUAL)}
     stems = {formats.table_stem(file) for file in usual}

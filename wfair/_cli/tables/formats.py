@@ -122,7 +122,7 @@ def is_workbook(members: Collection[str]) -> bool:
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\[\s*[\[{]|\{\s*")', text))
+    return bool(re.match(r'\s*(\[\s*[\[{]|\{\s*["}])', text))
 
 
 def is_data(kind: str | None) -> bool:

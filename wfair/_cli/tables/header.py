@@ -54,15 +54,17 @@ def _overlaid(upper: list[str], lower: list[str], wanted: set[str]) -> list[str]
     ]
 
 
-def has_row_names(header: list[str], rows: Sequence[list[str]], separator: str) -> bool:
-    """Whether each row starts with a name that the header has no cell for, as R writes them."""
+def has_row_names(header: list[str], rows: Sequence[list[str]], commas: bool) -> bool:
+    """Whether each row starts with a name that the header has no cell for, as R writes them.
+
+    With ``commas``, the cell too many could also come of a decimal comma that is not in quotes.
+    """
     longer = [cells for cells in rows if len(cells) == len(header) + 1]
     if 2 * len(longer) <= len(rows) or is_blank([cells[-1] for cells in longer]):
         return False
     names = [cells[0].strip() for cells in longer]
     if len({*names} - {""}) < len(names) or all(re.fullmatch(r"-?\d*[.,]\d+", n) for n in names):
         return False
-    # An unquoted decimal comma also makes one cell too many.
-    return separator != "," or any(
+    return not commas or any(
         re.fullmatch(r"\s*-?\d*\.\d+\s*", cell) for cells in longer for cell in cells[1:]
     )

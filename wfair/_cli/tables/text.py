@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -55,7 +56,9 @@ def _find_header(file: str, lines: list[str], request: Request) -> tuple[str, li
             continue
         quality, at, cells = best_header(records, request)
         rows = [row for _, row in records[at + 1 :]]
-        if request.header and has_row_names(cells, rows, separator):
+        # No program but R would put a row's number in quotes, and other numbers not.
+        commas = separator == "," and not re.match(r'"\d+",', lines[records[-1][0]])
+        if request.header and has_row_names(cells, rows, commas):
             cells = ["", *cells]
         if separator == " " and best is not None:
             # Names and titles have spaces too, so these separate only if nothing else does.
