@@ -4,7 +4,7 @@ import argparse
 import io
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 import wfair
 from wfair._base.files import atomic_write
@@ -13,15 +13,14 @@ _MODELS = {
     "A fair model, which uses only the feature that says nothing about the group": [0.0, 1.0],
     "An unfair model, which also uses the feature that does": [0.1, 1.0],
 }
+_CHANCE = (
+    "This model's true gap is 0, so the gap above is chance. A test at the 5% level raises\n"
+    "a false alarm on one sample in twenty"
+)
 
 
 def run(args: argparse.Namespace) -> int:
     X, y, code = wfair.datasets.make_mixture(2000, rng=0)
-    # Sampling noise gets a fair model rejected one time in twenty. Evenly spaced quantiles of the
-    # second feature, in the order drawn, keep the demonstration from hanging on luck.
-    for cell in range(4):
-        rows = 2 * y + code == cell
-        X[rows, 1] = np.sqrt(5) * ndtri((X[rows, 1].argsort().argsort() + 0.5) / rows.sum())
     group = np.array(["north", "south"])[code]
     if args.output:
         numbers = np.column_stack([X, *(expit(X @ coef) for coef in _MODELS.values())])
@@ -34,7 +33,11 @@ def run(args: argparse.Namespace) -> int:
             stream.write(table.getvalue().encode())
         return 0
     wfair.show_config()
+    data = {"outcome": y, "region": group}
     for title, coef in _MODELS.items():
-        print(f"\n{title}: coef = {coef}\n{'-' * 79}")
-        print(wfair.audit_model(coef, X, y, sensitive_features=group))
+        print(f"\n{title}: coef = {coef}\n{'-' * 100}")
+        result = wfair.audit_model(coef, X, "outcome", sensitive_features="region", data=data)
+        print(result)
+        if not coef[0]:
+            print(f"\n{_CHANCE}{', and this sample is such a one' * result.reject}.")
     return 0

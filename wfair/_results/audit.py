@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -127,16 +128,26 @@ class AuditResult(AuditRecord):
         return cls(**json.fields_from_json(document))
 
     def plot(self, ax: Any = None) -> tuple[Axes, ...]:
-        """Draw the group means with their intervals, and the null law with the statistic.
+        """Draw the groups' means, intervals and sizes, and the null law with the statistic.
 
         ``ax`` is None for a new figure, a pair of axes for both panels, or one axes for the
         means alone. Returns the axes drawn on. Needs the ``plot`` extra.
         """
         return plots.plot_audit(self, ax)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return a self-contained HTML report, and write it to ``path`` if one is given."""
-        return html.to_html(self, path)
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        notes: Mapping[str, object] | None = None,
+        max_gap: float | None = None,
+    ) -> str:
+        """Return a self-contained HTML report, and write it to ``path`` if one is given.
+
+        ``title`` and ``notes`` head the page. With ``max_gap`` it gives the outcome of `certify`.
+        """
+        return html.to_html(self, path, title=title, notes=notes, gate=max_gap)
 
     def _repr_html_(self) -> str:
         return html.fragment(self)

@@ -1,78 +1,132 @@
 """The report's charts, in SVG. Positions are percentages, so text keeps its size on a phone."""
 
-from collections.abc import Sequence
+import math
+from html import escape
+from itertools import groupby
+from typing import NamedTuple
 
-from wfair._results.figures import BLUE, GREY, VERMILION, tail_curve
-from wfair._results.records import AuditRecord
+from wfair._results.blocks import Curve, Mark, Panel, Span
+from wfair._results.figures import BLUE, GREY, SAND, VERMILION
+from wfair._results.numbers import Scale
+
+_GRID, _INK, _ACCENT = "#e2e2e2", "#222", "#a84300"
+_DASHED = {"stroke": GREY, "stroke_dasharray": "4 3"}
+_LETTERS = 26  # that fit along the narrowest axis
 
 
-def interval_bars(bars: Sequence[tuple[float, tuple[float, float], float]]) -> list[str]:
-    """One small chart for each (estimate, interval, reference), all on one scale."""
-    low = min(min(interval[0], mark) for _, interval, mark in bars)
-    high = max(max(interval[1], mark) for _, interval, mark in bars)
+class Axis(NamedTuple):
+    low: float
+    high: float
+    ticks: dict[float, str]
 
-    def at(value: float) -> str:
-        return f"{5 + 90 * ((value - low) / (high - low) if high > low else 0.5):.2f}%"
+    @classmethod
+    def over(cls, extent: Span, letters: int = _LETTERS) -> "Axis":
+        """With the finest round ticks whose labels fit."""
+        low, high = extent
+        power = math.floor(math.log10(high - low)) - 1
+        for size, shift in (1, 0), (2, 0), (5, 0), (1, 1), (2, 1), (5, 1), (1, 2):
+            step, scale = size * 10.0 ** (power + shift), Scale(max(0, -power - shift))
+            values = [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+            ticks = {value: scale(value) for value in values}
+            if len(ticks) <= 2 or sum(max(len(t), 3) + 1 for t in ticks.values()) <= letters:
+                break
+        return cls(low, high, ticks)
 
-    return [
-        '<svg width="100%" height="22" aria-hidden="true">'
-        f'<line x1="{at(mark)}" x2="{at(mark)}" y2="22" stroke="{GREY}" stroke-dasharray="3 2"/>'
-        f'<line x1="{at(interval[0])}" x2="{at(interval[1])}" y1="11" y2="11" stroke="{BLUE}" '
-        f'stroke-width="3"/><circle cx="{at(estimate)}" cy="11" r="4.5" fill="{BLUE}"/></svg>'
-        for estimate, interval, mark in bars
-    ]
+    def share(self, value: float) -> float:
+        return min(max((value - self.low) / (self.high - self.low), 0), 1)
+
+    def at(self, value: float) -> str:
+        return f"{100 * self.share(value):.4g}%"
 
 
 def _tag(name: str, content: str = "", **attributes: object) -> str:
-    listed = "".join(f' {key.replace("_", "-")}="{value}"' for key, value in attributes.items())
-    return f"<{name}{listed}>{content}</{name}>"
+    listed = "".join(f' {k.replace("_", "-")}="{escape(str(v))}"' for k, v in attributes.items())
+    return f"<{name}{listed}>{content}</{name}>" if content else f"<{name}{listed}/>"
 
 
-def null_law(result: AuditRecord) -> str:
-    x, tail, off_scale = tail_curve(result)
-    critical, statistic = result.critical_value, result.statistic
-    top, bottom, left, right = 44, 194, 12, 98
+def _label(words: str, share: float, **attributes: object) -> str:
+    """Text at this share of the width, which leans inwards if it would not fit."""
+    room = min(len(words) / 80, 0.45)
+    anchor = "end" if share > 1 - room else "start" if share < room else "middle"
+    return _tag("text", escape(words), x=f"{100 * share:.4g}%", text_anchor=anchor, **attributes)
 
-    def at(value: float) -> float:
-        return round(left + (right - left) * (min(value, x[-1]) / x[-1]), 2) if x[-1] else left
 
-    def height(chance: float) -> float:
-        return round(bottom - (bottom - top) * chance, 1)
+def _upright(axis: Axis, value: float, **style: object) -> str:
+    return _tag("line", "", x1=axis.at(value), x2=axis.at(value), y2="100%", **style)
 
-    def label(value: float, y: int, colour: str, words: str) -> str:
-        anchor = "end" if at(value) > 70 else "start" if at(value) < 30 else "middle"
-        return _tag("text", words, x=f"{at(value)}%", y=y, fill=colour, text_anchor=anchor)
 
-    def rule(value: float, **style: object) -> str:
-        return _tag(
-            "line", "", x1=f"{at(value)}%", x2=f"{at(value)}%", y1=top - 5, y2=bottom, **style
-        )
+def _shade(axis: Axis, band: Span) -> str:
+    width = f"{100 * (axis.share(band[1]) - axis.share(band[0])):.4g}%"
+    return _tag("rect", x=axis.at(band[0]), width=width, height="100%", fill=SAND)
 
-    points = " ".join(f"{at(v)},{height(p)}" for v, p in zip(x, tail, strict=True))
-    curve = _tag(
-        "polyline",
-        points=points,
-        fill="none",
-        stroke=BLUE,
-        stroke_width=2.5,
-        vector_effect="non-scaling-stroke",
-    )
-    shaded = f"{right - at(critical):.2f}%"
-    where = ", far off the scale →" if off_scale else ""
-    parts = [
-        _tag("rect", x=f"{at(critical)}%", width=shaded, y=top, height=bottom - top, fill="#eee"),
-        _tag("line", x1=f"{left}%", x2=f"{right}%", y1=bottom, y2=bottom, stroke=GREY),
-        _tag("svg", curve, viewBox="0 0 100 240", preserveAspectRatio="none"),
-        rule(critical, stroke=GREY, stroke_dasharray="5 3"),
-        label(critical, 34, GREY, f"threshold {critical:.3g}"),
-        "" if off_scale else rule(statistic, stroke=VERMILION, stroke_width=2.5),
-        label(statistic, 15, "#a84300", f"this audit: {statistic:.3g}{where}"),
-        *(
-            _tag("text", f"{p:.0%}", x=f"{left - 1}%", y=height(p) + 4, text_anchor="end")
-            for p in (0, 0.5, 1)
-        ),
-        *(label(v * x[-1], bottom + 17, "#222", f"{v * x[-1]:.3g}") for v in (0, 0.5, 1)),
-        _tag("text", "value of the statistic", x="55%", y=233, text_anchor="middle"),
-    ]
-    name = "The null law, with the threshold and the statistic"
-    return _tag("svg", "".join(parts), width="100%", height=240, role="img", aria_label=name)
+
+def ruler(axis: Axis) -> str:
+    labels = (_label(name, axis.share(x), y=12, fill=GREY) for x, name in axis.ticks.items())
+    return _tag("svg", "".join(labels), width="100%", height=16)
+
+
+def strip(axis: Axis, panel: Panel, mark: Mark | None) -> str:
+    """One row of a chart. The row's cells say the same in numbers."""
+    parts = [_shade(axis, panel.band)] if panel.band else []
+    parts += [_upright(axis, x, stroke=_GRID) for x in axis.ticks]
+    parts += [_upright(axis, x, stroke=_ACCENT) for x in panel.band or () if math.isfinite(x)]
+    if panel.line is not None:
+        parts.append(_upright(axis, panel.line, **_DASHED))
+    if mark:
+        parts += _mark(axis, mark)
+    return _tag("svg", "".join(parts), width="100%", height=24, aria_hidden="true")
+
+
+def _mark(axis: Axis, mark: Mark) -> list[str]:
+    (low, high), colour = mark.interval, VERMILION if mark.strong else BLUE
+    pen = {"stroke": colour, "stroke_width": 2}
+
+    def shape(value: float, path: str) -> str:
+        drawn = _tag("path", d=path, fill=colour)
+        return _tag("svg", drawn, x=axis.at(value), y="50%", overflow="visible")
+
+    parts = [_tag("line", "", x1=axis.at(low), x2=axis.at(high), y1="50%", y2="50%", **pen)]
+    parts += [shape(low, "M-2 0l7 -4v8z")] * (low < axis.low)
+    parts += [shape(high, "M2 0l-7 -4v8z")] * (high > axis.high)
+    if mark.strong:
+        return [*parts, shape(mark.value, "M0 -7l7 7l-7 7l-7 -7z")]
+    fill = colour if mark.strong is None else "#fff"
+    return [*parts, _tag("circle", "", cx=axis.at(mark.value), cy="50%", r=4, fill=fill, **pen)]
+
+
+def curve(chart: Curve) -> str:
+    across, up = Axis.over(chart.x_extent(), 36), Axis.over(chart.y_extent())
+    height, top = 150, 40 if chart.upright else 24
+
+    def level(value: float) -> float:
+        return round(height * (1 - up.share(value)), 1)
+
+    if chart.upright:
+        parts = [_shade(across, (chart.bound, math.inf)), _upright(across, chart.bound, **_DASHED)]
+        parts.append(_label(chart.bound_name, across.share(chart.bound), y=-6, fill=GREY))
+    else:
+        edge = level(chart.bound)
+        parts = [_tag("rect", y=edge, width="100%", height=height - edge, fill=SAND)]
+        parts.append(_tag("text", escape(chart.bound_name), x=6, y=height - 6, fill=GREY))
+    for y, name in up.ticks.items():
+        parts.append(_tag("line", x2="100%", y1=level(y), y2=level(y), stroke=_GRID))
+        parts.append(_tag("text", name, x=-6, y=level(y) + 4, text_anchor="end", fill=GREY))
+    for x, name in across.ticks.items():
+        parts.append(_label(name, across.share(x), y=height + 16, fill=GREY))
+    for missing, run in groupby(zip(chart.x, chart.y, strict=True), lambda p: math.isnan(p[1])):
+        if not missing:
+            points = " ".join(f"{100 * across.share(x):.2f},{level(y)}" for x, y in run)
+            pen = {"stroke": BLUE, "stroke_width": 2.5, "vector_effect": "non-scaling-stroke"}
+            line = _tag("polyline", "", points=points, fill="none", **pen)
+            box = {"viewBox": f"0 0 100 {height}", "preserveAspectRatio": "none"}
+            parts.append(_tag("svg", line, overflow="visible", **box))
+    beyond = chart.here > across.high
+    if not beyond:
+        parts.append(_upright(across, chart.here, stroke=VERMILION, stroke_width=2))
+    here = chart.here_name + " →" * beyond
+    parts.append(_label(here, across.share(chart.here), y=16 - top, fill=_ACCENT))
+    parts.append(_label(chart.x_name, 0.5, y=height + 34, fill=_INK))
+    name = f"{chart.y_name} against the {chart.x_name}; {chart.here_name}"
+    plot = _tag("svg", "".join(parts), width="100%", height=height, role="img", aria_label=name)
+    room = _tag("div", plot, style=f"padding-top: {top}px")
+    return _tag("figure", _tag("figcaption", escape(chart.y_name)) + room)

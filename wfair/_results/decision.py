@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wfair._base.options import check_choice
 from wfair._inputs.decisions import check_min_ratio
-from wfair._results import decision_json, frame, gate
+from wfair._results import decision_json, frame, gate, html, plots, text
 from wfair._results.decision_record import DecisionCell, DecisionRecord, ExcludedRate, PooledRates
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,9 @@ class DecisionResult(DecisionRecord):
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    def __str__(self) -> str:
+        return text.report(self)
+
     def __repr__(self) -> str:
         least = "None" if self.least_ratio is None else f"{self.least_ratio:.4g}"
         return (
@@ -107,3 +115,29 @@ class DecisionResult(DecisionRecord):
     def from_json(cls, document: str | bytes) -> DecisionResult:
         """Read what `to_json` wrote, in this release or an earlier one."""
         return cls(**decision_json.fields_from_json(document))
+
+    def plot(self, ax: Any = None) -> tuple[Axes, ...]:
+        """Draw each group's ratio and, given scores, the lowest ratio against the threshold.
+
+        ``ax`` is None for a new figure, a pair of axes for both panels, or one axes for the
+        ratios alone. Returns the axes drawn on. Needs the ``plot`` extra.
+        """
+        return plots.plot_decisions(self, ax)
+
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        notes: Mapping[str, object] | None = None,
+        gate: bool = False,
+    ) -> str:
+        """Return a self-contained HTML report, and write it to ``path`` if one is given.
+
+        ``title`` and ``notes`` head the page. With ``gate`` it gives the outcome of `certify`.
+        """
+        bound = self.min_ratio if gate else None
+        return html.to_html(self, path, title=title, notes=notes, gate=bound)
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self)

@@ -1,222 +1,167 @@
-"""Plots of results, with matplotlib."""
+"""Plots of results, with matplotlib. They draw the report's own charts."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from itertools import cycle, groupby
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit
 
-from wfair._base.text import name_of
 from wfair._base.warnings import require
-from wfair._inputs.features import Features
-from wfair._results import text
-from wfair._results.figures import BLUE, GREY, PALETTE, VERMILION, tail_curve
-from wfair._results.records import AuditRecord, Cell, ProjectionRecord
+from wfair._results import decision_answer, decision_report, score_answer, score_method, wording
+from wfair._results.blocks import Curve, Row, Table
+from wfair._results.charts import Axis
+from wfair._results.decision_record import DecisionRecord
+from wfair._results.figures import BLUE, GREY, SAND, VERMILION
+from wfair._results.numbers import given
+from wfair._results.records import AuditRecord
+from wfair._results.score_report import means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CELLS = 30
-_MOST_LINES = 150
-_MOST_ATOMS = 200_000
-_MARKERS = "os^Dv<>"
+_MARKS = {None: ("o", BLUE, BLUE), False: ("o", BLUE, "white"), True: ("D", VERMILION, VERMILION)}
 
 
-def _literal(value: Hashable, longest: int = 32) -> str:
-    """A name that matplotlib will not read as mathematics."""
-    return name_of(value, longest).replace("$", r"\$")
+def literal(words: str, longest: int = 44) -> str:
+    """Text that fits, and that matplotlib will not read as mathematics. Both its ends stay."""
+    if len(words) > longest:
+        words = f"{words[: longest // 2]}…{words[1 - longest // 2 :]}"
+    return words.replace("$", r"\$")
 
 
-def _cell_name(cell: Cell) -> str:
-    label = "" if cell.label is None else f"label {_literal(cell.label, 12)}, "
-    return f"{label}group {_literal(cell.group)}"
-
-
-def _axes(ax: Any, panels: int, cells: list[Cell], row_height: float) -> tuple[Axes, ...]:
+def panels(ax: Any, count: int, labels: list[str], row_height: float) -> tuple[Axes, ...]:
+    """The caller's axes, or those of a new figure that has room for these rows."""
     if ax is not None:
-        return tuple(np.ravel(np.array(ax, dtype=object)))[:panels]
+        return tuple(np.ravel(np.array(ax, dtype=object)))[:count]
     pyplot = require("matplotlib.pyplot", "plot")
-    names = max(len(_cell_name(cell)) for cell in cells)
-    size = 4.8 * panels + 0.13 * names, max(4.2, 1.6 + row_height * len(cells))
-    return tuple(
-        pyplot.subplots(1, panels, figsize=size, layout="constrained", squeeze=False)[1][0]
-    )
+    size = 5 * count + 0.1 * max(map(len, labels)), max(4.2, 1.9 + row_height * len(labels))
+    return tuple(pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0])
 
 
-def _shown(cells: tuple[Cell, ...]) -> list[int]:
-    """The positions of all the cells, or of those with the most extreme means in each stratum."""
-    strata = [list(own) for _, own in groupby(range(len(cells)), lambda k: cells[k]._stratum)]
-    if len(cells) <= _MOST_CELLS:
-        return list(range(len(cells)))
-    half = _MOST_CELLS // len(strata) // 2
-    ranked = [sorted(own, key=lambda k: cells[k].offset) for own in strata]
-    return [k for own in ranked for k in dict.fromkeys(own[:half] + own[-half:])]
-
-
-def _name_rows(ax: Axes, cells: tuple[Cell, ...], shown: list[int], title: str) -> None:
-    ax.set_yticks(range(len(shown)), [_cell_name(cells[k]) for k in shown])
-    ax.set_ylim(len(shown) - 0.4, -0.8)
-    cut = f"\n(the {len(shown)} most extreme of {len(cells):,} cells)"
-    ax.set_title(title + cut * (len(shown) < len(cells)))
-
-
-def _legend_below(ax: Axes, columns: int) -> None:
+def legend_below(ax: Axes, columns: int, title: str | None = None) -> None:
     from matplotlib.transforms import ScaledTranslation
 
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
-        ncols=columns,
-        frameon=False,
-    )
+    handles = [*ax.collections, *ax.patches, *ax.lines]
+    named = {own.get_label(): own for own in handles if not str(own.get_label()).startswith("_")}
+    if named := {name: own for name, own in named.items() if name}:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        ax.legend(named.values(), named, ncols=columns, title=title, frameon=False, **place)
+
+
+def plain_ticks(ax: Axes, extent: tuple[float, float]) -> None:
+    """Ticks as the report writes them, with no offset or exponent in a corner."""
+    ticks = Axis.over(extent, 36).ticks
+    ax.set_xticks([*ticks], [*ticks.values()])
+    ax.set_xlim(extent)
+
+
+def row_labels(table: Table) -> list[str]:
+    def label(row: Row) -> str:
+        return row.cells[0] if row.kind == "skip" else f"{literal(row.cells[0])} ({row.cells[1]})"
+
+    return [
+        name
+        for panel in table.panels
+        for name in [literal(panel.title, 60)] * bool(panel.title) + [*map(label, panel.rows)]
+    ]
+
+
+def name_rows(ax: Axes, table: Table) -> list[range]:
+    """Label the y axis with the table's groups and sizes. Returns where each panel's rows lie."""
+    labels, places, start = row_labels(table), [], 0
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set(ylim=(len(labels) - 0.4, -0.7), ylabel=f"{literal(table.header[0])} (people)")
+    ax.tick_params(axis="y", length=0)
+    ticks = ax.get_yticklabels()
+    for panel in table.panels:
+        if panel.title:
+            ticks[start].set_fontweight("bold")
+            start += 1
+        places.append(range(start, start := start + len(panel.rows)))
+        for y, row in zip(places[-1], panel.rows, strict=True):
+            if row.kind:
+                ticks[y].set(color=GREY, fontstyle="italic")
+            if row.kind == "left-out":
+                style = {"color": GREY, "fontstyle": "italic", "va": "center"}
+                ax.text(0.02, y, row.tag, transform=ax.get_yaxis_transform(), **style)
+    return places
 
 
 def plot_audit(result: AuditRecord, ax: Any) -> tuple[Axes, ...]:
-    shown = _shown(result.cells)
-    cells = [result.cells[k] for k in shown]
-    axes = _axes(ax, 2, cells, 0.27)
-    colours = [BLUE if cell.label == cells[0].label else VERMILION for cell in cells]
-    rows = np.arange(len(cells))
-    low, high = np.array([cell.interval for cell in cells]).T
-    axes[0].hlines(rows, low, high, colors=colours, linewidth=2)
-    axes[0].scatter([cell.mean_score for cell in cells], rows, c=colours, zorder=3)
-    moved = [cell.moved_mean_score for cell in cells]
-    axes[0].scatter(moved, rows, marker="|", s=150, color=GREY, label="mean after the move")
-    axes[0].set_xlabel("mean score")
-    axes[0].locator_params(axis="x", nbins=5)
-    _name_rows(axes[0], result.cells, shown, f"Group means, with {text.level(result)} intervals")
-    _legend_below(axes[0], 1)
+    table = means(result)
+    axes = panels(ax, 2, row_labels(table), 0.25)
+    _ranking(axes[0], table, f"tolerance of {given(result.tolerance)}")
+    axes[0].set_title(f"Mean scores, with {wording.interval_name(result)}s")
     if len(axes) > 1:
-        _null_law(axes[1], result)
+        _curve(axes[1], score_method.null_law(result))
+        axes[1].set_title(_outcome(result, score_answer.joint_p(result)))
     return axes
 
 
-def _null_law(ax: Axes, result: AuditRecord) -> None:
-    x, tail, off_scale = tail_curve(result)
-    critical = result.critical_value
-    ax.plot(x, tail, color=BLUE, label="null law")
-    ax.axvspan(critical, x[-1], color=GREY, alpha=0.12, linewidth=0)
-    ax.axvline(critical, color=GREY, linestyle="--", label=f"threshold {critical:.3g}")
-    label = f"statistic {result.statistic:.3g}"
-    if off_scale:
-        ax.plot(
-            0.97 * x[-1], 0.5, ">", markersize=11, color=VERMILION, label=f"{label} (off scale)"
-        )
+def plot_decisions(result: DecisionRecord, ax: Any) -> tuple[Axes, ...]:
+    table, curve = decision_report.ratios(result), decision_report.threshold_curve(result)
+    axes = panels(ax, 1 + (curve is not None), row_labels(table), 0.25)
+    places = _ranking(axes[0], table, f"below {given(result.min_ratio)}")
+    rows = zip((y for own in places for y in own), table.rows, strict=True)
+    rates = {y: row.cells[3] for y, row in rows if row.kind != "skip"}
+    side = axes[0].secondary_yaxis("right")
+    side.set_ticks([*rates], [*rates.values()])
+    side.set_ylabel("share selected")
+    side.tick_params(length=0)
+    outcome = _outcome(result, decision_answer.joint_p(result))
+    axes[0].set_title(f"Ratios, with {wording.interval_name(result)}s\n{outcome}")
+    if curve and len(axes) > 1:
+        _curve(axes[1], curve)
+        axes[1].set_title("How the ratio moves with the threshold")
+    return axes
+
+
+def _outcome(result: wording.Record, p: str) -> str:
+    return f"Overall test: {'groups differ' if result.reject else 'no difference shown'} ({p})"
+
+
+def _ranking(ax: Axes, table: Table, band_name: str) -> list[range]:
+    places, (left, right) = name_rows(ax, table), table.extent()
+    rows = zip((y for own in places for y in own), table.rows, strict=True)
+    marks = {y: row.mark for y, row in rows if row.mark}
+    low, high = np.clip([mark.interval for mark in marks.values()], left, right).reshape(-1, 2).T
+    ax.hlines([*marks], low, high, [_MARKS[mark.strong][1] for mark in marks.values()], linewidth=2)
+    for y, (value, (start, end), strong) in marks.items():
+        shape, colour, fill = _MARKS[strong]
+        name = {True: "beyond chance", False: "within chance", None: ""}[strong]
+        ax.plot(value, y, shape, color=colour, markerfacecolor=fill, label=name)
+        for edge, arrow, cut in (left, "<", start < left), (right, ">", end > right):
+            if cut:
+                ax.plot(edge, y, arrow, color=colour, markersize=5, clip_on=False)
+    for panel, own in zip(table.panels, places, strict=True):
+        reach = own.start - 0.5, own.stop - 0.5
+        if panel.band:
+            band = np.clip(panel.band, left, right)
+            ax.fill_betweenx(reach, *band, color=SAND, zorder=0, label=band_name)
+        if panel.line is not None:
+            ax.plot([panel.line] * 2, reach, "--", color=GREY, zorder=1, label="reference")
+    plain_ticks(ax, (left, right))
+    ax.set_xlabel(table.axis)
+    ax.grid(axis="x", alpha=0.3)
+    legend_below(ax, 2)
+    return places
+
+
+def _curve(ax: Axes, curve: Curve) -> None:
+    (left, right), (bottom, top) = curve.x_extent(), curve.y_extent()
+    ax.plot(curve.x, curve.y, color=BLUE)
+    if not curve.upright:
+        ax.axhspan(bottom, curve.bound, color=SAND, zorder=0, label=curve.bound_name)
+    elif math.isfinite(curve.bound):
+        ax.axvspan(curve.bound, right, color=SAND, zorder=0)
+        ax.axvline(curve.bound, color=GREY, linestyle="--", label=curve.bound_name)
+    if curve.here > right:  # on the axis itself, so that its height is not read as a chance
+        style = {"color": VERMILION, "markersize": 10, "clip_on": False, "zorder": 3}
+        ax.plot(right, bottom, ">", label=curve.here_name, **style)
     else:
-        ax.axvline(result.statistic, color=VERMILION, linewidth=2, label=label)
-    verdict = "Rejected" if result.reject else "Not rejected"
-    ax.set_title(f"{verdict} at alpha = {result.alpha:g} ({text.p_phrase(result.pvalue)})")
-    ax.set(xlim=(-0.01 * x[-1], x[-1]), ylim=(0, 1.02), xlabel="value of the statistic")
-    ax.set_ylabel("chance that a fair model reaches it")
-    _legend_below(ax, 2)
-
-
-def plot_projection(moved: ProjectionRecord, ax: Any) -> tuple[Axes, ...]:
-    planar = len(moved.direction) == 2
-    shown = _shown(moved.cells)
-    axes = _axes(ax, 1 + planar, [moved.cells[k] for k in shown], 0.42)
-    if planar:
-        _transport(axes[-1], moved)
-    if len(axes) > planar:
-        _scores(axes[0], moved, shown)
-    return axes
-
-
-def _some(count: int, most: int) -> np.ndarray[Any, Any]:
-    """All positions, or a fixed random choice; a stride could fall in step with the groups."""
-    if count <= most:
-        return np.arange(count)
-    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
-
-
-def _scores(ax: Axes, moved: ProjectionRecord, shown: list[int]) -> None:
-    picked = _some(len(moved.index), _MOST_ATOMS)
-    cell_of = moved.cell[picked]
-    scores = []
-    for k in shown:
-        own = picked[cell_of == k]
-        if len(own) < min(moved.cells[k].count, 1000):  # a small cell among millions of rows
-            own = np.flatnonzero(moved.cell == k)
-        before = expit(moved.logit[own] - moved.shift[own])
-        scores.append((before, moved.y_score[own], moved.weight[own]))
-    span = (
-        min(min(a.min(), b.min()) for a, b, _ in scores),
-        max(max(a.max(), b.max()) for a, b, _ in scores),
-    )
-    edges = np.linspace(span[0], max(span[1], span[0] * (1 + 1e-12) + 1e-250), 41)
-    for row, (k, (before, after, weight)) in enumerate(zip(shown, scores, strict=True)):
-        old, new = (np.histogram(s, edges, weights=weight)[0] for s in (before, after))
-        scale, base = 0.7 / max(old.max(), new.max()), row + 0.25
-        labels = ("before", "after", "mean before", "mean after") if row == 0 else (None,) * 4
-        ax.stairs(
-            base - scale * old, edges, baseline=base, fill=True, color="#BBBBBB", label=labels[0]
-        )
-        ax.stairs(
-            base - scale * new, edges, baseline=base, color=BLUE, linewidth=1.4, label=labels[1]
-        )
-        ax.plot(
-            moved.cells[k].mean_score,
-            base,
-            "o",
-            color=GREY,
-            markerfacecolor="white",
-            label=labels[2],
-        )
-        ax.plot(moved.cells[k].moved_mean_score, base, "^", color=VERMILION, label=labels[3])
-    ax.set_xlabel("score")
-    _name_rows(ax, moved.cells, shown, "Scores before and after the move")
-    _legend_below(ax, 2)
-
-
-def _transport(ax: Axes, moved: ProjectionRecord) -> None:
-    from matplotlib.collections import LineCollection
-
-    picked = _some(len(moved.index), _MOST_LINES)
-    after = Features(moved.X).matched(moved.feature_names).take(picked).dense()
-    before = after - np.outer(moved.shift[picked], moved.direction)
-    cell_of = moved.cell[picked]
-    size = 36 if len(picked) <= 60 else 12
-    ax.add_collection(
-        LineCollection(list(np.stack([before, after], axis=1)), colors="#999999", linewidths=0.7)
-    )
-    if (cell_of < 0).any():
-        ax.scatter(
-            after[cell_of < 0, 0],
-            after[cell_of < 0, 1],
-            s=size,
-            marker="x",
-            color="#BBBBBB",
-            label="not compared",
-        )
-    ax.scatter([], [], s=size, facecolors="none", edgecolors=GREY, label="before the move")
-    named = len(moved.cells) <= len(PALETTE)
-    for k, colour, marker in zip(range(len(moved.cells)), cycle(PALETTE), cycle(_MARKERS)):
-        if (own := cell_of == k).any():
-            label = _cell_name(moved.cells[k]) if named else None
-            ax.scatter(
-                before[own, 0],
-                before[own, 1],
-                s=size,
-                marker=marker,
-                facecolors="none",
-                edgecolors=colour,
-                alpha=0.6,
-            )
-            ax.scatter(
-                after[own, 0],
-                after[own, 1],
-                s=size,
-                marker=marker,
-                color=colour,
-                label=label,
-                zorder=3,
-            )
-    x, y = (f"feature {n}" if isinstance(n, int) else _literal(n) for n in moved.feature_names)
-    sampled = f" ({len(picked)} of {len(moved.index):,} atoms)" * (len(picked) < len(moved.index))
-    ax.set(xlabel=x, ylabel=y, title=f"Transport lines{sampled}")
-    _legend_below(ax, 1 if named and max(map(len, map(_cell_name, moved.cells))) > 24 else 2)
+        ax.axvline(curve.here, color=VERMILION, linewidth=2, label=curve.here_name)
+    plain_ticks(ax, (left - (right - left) / 100, right))
+    ax.set(ylim=(bottom, 1.02 * top), xlabel=literal(curve.x_name, 60), ylabel=curve.y_name)
+    legend_below(ax, 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from wfair._results.plots import plot_projection
+from wfair._results.projection_plots import plot_projection
 from wfair._results.records import ProjectionRecord
 
 if TYPE_CHECKING:

@@ -13,10 +13,8 @@ from numpy.typing import NDArray
 from wfair._results.gate import check_max_gap, check_power
 from wfair._stats.bounds import Means, Places
 from wfair._stats.gate import Gating
-from wfair._stats.laws import boundary_margin
 from wfair._stats.pairs import Pairs, every_pair
 from wfair._stats.pooling import outlier, pooled
-from wfair._stats.tails import NullLaw
 from wfair._stats.verdict import LawFields
 
 # A field that the first release lacked has a default, which is what its pickles then read.
@@ -376,10 +374,6 @@ class AuditRecord(LawFields):
     def conservative(self) -> bool:
         """True if a tolerance is judged by the law for tolerance 0, which overstates p."""
         return self.tolerance > 0 and len(self.cells) > 2
-
-    def _null_law(self) -> NullLaw:
-        errors = [cell.std_error for cell in self.cells]
-        return NullLaw(self.theta, self.df, boundary_margin(errors, self.tolerance))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

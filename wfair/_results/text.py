@@ -1,76 +1,17 @@
-"""A result in words, for the terminal and for the HTML report."""
+"""A report as plain text, which is the same from run to run."""
 
-from __future__ import annotations
-
+import re
 import textwrap
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+import unicodedata
 
-from wfair._base.text import counted, listing, name_of, printable
-from wfair._results.records import AuditRecord, ExcludedCell
+from wfair._base.text import counted, name_of, printable
+from wfair._results.blocks import Answer, Row, Table
+from wfair._results.records import ExcludedCell
+from wfair._results.reports import compose
+from wfair._results.wording import Record
 
-
-class Table(NamedTuple):
-    """Text cells. The first ``names`` columns hold names and the rest hold numbers."""
-
-    header: list[str]
-    rows: list[list[str]]
-    names: int
-
-
-def criterion_name(criterion: str) -> str:
-    return criterion.replace("_", " ")
-
-
-def level(result: AuditRecord) -> str:
-    return f"{100 * (1 - result.alpha):.10g}%"
-
-
-def p_text(pvalue: float) -> str:
-    return "< 1e-300" if pvalue < 1e-300 else f"{pvalue:.3g}"
-
-
-def p_phrase(pvalue: float) -> str:
-    return f"p = {p_text(pvalue)}".replace("= <", "<")
-
-
-def sentence(words: str) -> str:
-    return f"{words[:1].upper()}{words[1:]}."
-
-
-def _score(value: float, beside: float = 0.0) -> str:
-    size = max(abs(value), abs(beside))
-    return f"{value:.4f}" if size == 0 or size >= 1e-3 else f"{value:.2e}"
-
-
-def _interval(bounds: tuple[float, float]) -> str:
-    low, high = bounds
-    return f"{_score(low, high)} to {_score(high, low)}"
-
-
-def headline(result: AuditRecord) -> str:
-    evidence = f"{p_phrase(result.pvalue)}, alpha = {result.alpha:g}"
-    if result.reject:
-        beyond = f" by more than {result.tolerance:g}" if result.tolerance else ""
-        return f"Rejected: mean scores differ between groups{beyond} ({evidence})."
-    beyond = f" beyond the tolerance of {result.tolerance:g}" if result.tolerance else ""
-    return f"Not rejected: no evidence of unfairness{beyond} ({evidence})."
-
-
-def size_of_gap(result: AuditRecord) -> str:
-    pairs = result._pairs
-    if not result.reject:
-        return (
-            f"The {level(result)} intervals still allow a gap in mean score as large as "
-            f"{pairs.widest_allowed():.3g}."
-        )
-    gap = result._gap(int(abs(pairs.difference).argmax()))
-    higher, lower = (gap.group, gap.other) if gap.difference > 0 else (gap.other, gap.group)
-    among = "" if gap.label is None else f"among rows with label {name_of(gap.label)}, "
-    return sentence(
-        f"{among}group {name_of(higher)} scores {abs(gap.difference):.3g} higher on average than "
-        f"group {name_of(lower)}" + ", the widest gap" * (len(pairs) > 1)
-    )
+_WIDTH = 100
+_INDENT = len("Left out: ")
 
 
 def excluded_name(cell: ExcludedCell) -> str:
@@ -78,97 +19,62 @@ def excluded_name(cell: ExcludedCell) -> str:
     return f"{name_of(cell.group)}{label} ({counted(cell.count, 'row')})"
 
 
-def notes(result: AuditRecord) -> list[str]:
-    """What a reader must know beyond the numbers, apart from the warnings."""
-    lines = []
-    if result.n_omitted:
-        lines.append(f"Omitted for missing values: {counted(result.n_omitted, 'row')}.")
-    if result.excluded:
-        cells = listing(map(excluded_name, result.excluded))
-        lines.append(f"Left out, with fewer than {result.min_cell_size} rows: {cells}.")
-    return lines + qualifications(result)
+def report(*results: Record, gate: float | None = None) -> str:
+    """One result, or several tables of decisions, with the outcome of a gate at this bound."""
+    whole = compose(results, gate)
+    parts = [f"{_wrapped(whole.question)}\n{_wrapped(whole.scope)}", *map(_answer, whole.answers)]
+    parts.append("\n".join(_named("Warning", words) for words in whole.warnings))
+    for section in whole.sections:
+        tables = [_table(block) for block in section.blocks if isinstance(block, Table)]
+        parts.append("\n".join([section.title, *tables]))
+    parts.append("\n".join(_named("" if k else "Method", t) for k, t in enumerate(whole.tests)))
+    return "\n\n".join(filter(None, parts))
 
 
-def qualifications(result: AuditRecord) -> list[str]:
-    lines = []
-    if result.conservative:
-        lines.append(
-            "The p-value is conservative: with more than two cells it uses the law for tolerance 0."
-        )
-    if result.approximate:
-        lines.append("The statistic is approximate, to 1e-3: the rows could not be read again.")
-    return lines
+def _wrapped(words: str, start: str = "") -> str:
+    """A line never breaks beside a sign. NUL holds those places, as printable text has none."""
+    return textwrap.fill(
+        re.sub(" ([=<×]) ", "\0\\1\0", printable(words)),
+        _WIDTH,
+        initial_indent=start,
+        subsequent_indent=" " * len(start),
+        break_long_words=False,
+        break_on_hyphens=False,
+    ).replace("\0", " ")
 
 
-def labelled_table(
-    header: list[str], rows: Sequence[tuple[Hashable, list[str]]], names: int
-) -> Table:
-    """A table that starts with the stratum's label, unless the criterion has none."""
-    if all(label is None for label, _ in rows):
-        return Table(header, [row for _, row in rows], names)
-    return Table(["label", *header], [[name_of(label), *row] for label, row in rows], names + 1)
+def _named(name: str, words: str) -> str:
+    return _wrapped(words, (name and f"{name}:").ljust(_INDENT))
 
 
-def cell_table(result: AuditRecord) -> Table:
-    header = ["group", "rows", "mean score", f"{level(result)} interval", "after move"]
-    rows = [
-        (
-            cell.label,
-            [
-                name_of(cell.group),
-                f"{cell.count:,}",
-                _score(cell.mean_score),
-                _interval(cell.interval),
-                _score(cell.moved_mean_score),
-            ],
-        )
-        for cell in result.cells
-    ]
-    return labelled_table(header, rows, 1)
+def _answer(answer: Answer) -> str:
+    headline = _wrapped((answer.name and f"{answer.name}: ") + answer.headline)
+    return "\n".join([headline, *(_named(*finding) for finding in answer.findings)])
 
 
-def gap_table(result: AuditRecord, most: int) -> Table:
-    header = ["group", "minus group", "gap", f"{level(result)} interval", "p (Holm)"]
-    rows = [
-        (
-            gap.label,
-            [
-                name_of(gap.group),
-                name_of(gap.other),
-                _score(gap.difference, gap.interval[1] - gap.interval[0]),
-                _interval(gap.interval),
-                p_text(gap.pvalue),
-            ],
-        )
-        for gap in map(result._gap, result._pairs.strongest(most))
-    ]
-    return labelled_table(header, rows, 2)
+def _columns(text: str) -> int:
+    """How wide a terminal draws it."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
-def _layout(table: Table, total: int, noun: str) -> str:
-    lines = [table.header, *table.rows]
-    widths = [max(len(line[k]) for line in lines) for k in range(len(table.header))]
-    align = [str.ljust if k < table.names else str.rjust for k in range(len(widths))]
-    text = [
-        "  ".join(pad(cell, width) for pad, cell, width in zip(align, line, widths, strict=True))
-        for line in lines
-    ]
-    if total > len(table.rows):
-        text.append(f"({len(table.rows)} of {total:,} {noun} shown)")
-    return "\n".join(text)
+def _table(table: Table) -> str:
+    full = [table.header, *(row.cells for row in table.rows if row.kind != "skip")]
+    widths = [max(map(_columns, column)) for column in zip(*full, strict=True)]
 
+    def line(row: Row) -> str:
+        if row.kind == "skip":
+            return f"  {row.cells[0]}"
+        gaps = [
+            " " * (width - _columns(cell)) for cell, width in zip(row.cells, widths, strict=True)
+        ]
+        cells = [
+            cell + gap if k < table.names else gap + cell
+            for k, (cell, gap) in enumerate(zip(row.cells, gaps, strict=True))
+        ]
+        return "  ".join(["", *cells, row.tag]).rstrip()
 
-def report(result: AuditRecord) -> str:
-    cells = cell_table(result)
-    unit = "features" if result.space == "features" else "logits"
-    remarks = notes(result) + [f"Warning: {printable(text)}" for text in result.warnings]
-    sections = [
-        f"Test of {criterion_name(result.criterion)} on {counted(result.n_samples, 'row')}\n"
-        f"{headline(result)}\n{size_of_gap(result)}",
-        f"statistic {result.statistic:.6g}, critical value {result.critical_value:.6g} "
-        f"({result.calibration}), distance {result.distance:.4g} between {unit}",
-        _layout(cells._replace(rows=cells.rows[:40]), len(cells.rows), "cells"),
-        _layout(gap_table(result, 12), len(result._pairs), "pairs"),
-        "\n".join(textwrap.fill(remark, 100, subsequent_indent="  ") for remark in remarks),
-    ]
-    return "\n\n".join(filter(None, sections))
+    lines = [line(Row(table.header))]
+    for panel in table.panels:
+        lines += [f"  [{panel.title}]"] * bool(panel.title) + [*map(line, panel.rows)]
+    return "\n".join(lines + [_wrapped(table.note, "  ")] * bool(table.note))

@@ -1,0 +1,187 @@
+"""What a report is made of. Text, pages and plots each draw these in their own way.
+
+Every string here is plain text, and may hold a user's value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import groupby
+from statistics import median_low
+from typing import NamedTuple
+
+Span = tuple[float, float]
+
+_MOST_ROWS, _MOST_PANELS = 40, 6
+
+
+class Answer(NamedTuple):
+    """An outcome, and named findings. ``tone`` is "differs", "level", or a gate's outcome."""
+
+    headline: str
+    findings: list[tuple[str, str]]
+    tone: str
+    name: str = ""
+
+
+class Mark(NamedTuple):
+    """An estimate on a chart. ``strong`` says whether it is beyond chance, if that is asked."""
+
+    value: float
+    interval: Span
+    strong: bool | None = None
+
+
+class Pin(IntEnum):
+    """Why a row stays when its table is shortened."""
+
+    NONE = 0
+    REFERENCE = 1
+    NAMED = 2  # by the answer
+
+
+class Row(NamedTuple):
+    """``kind`` is "" or "left-out"; or "skip", for one cell that stands for rows not shown."""
+
+    cells: list[str]
+    mark: Mark | None = None
+    tag: str = ""
+    kind: str = ""
+    pin: Pin = Pin.NONE
+
+
+class Panel(NamedTuple):
+    """Rows under a title. Their chart has a ``line`` of reference and a shaded ``band``."""
+
+    rows: list[Row]
+    title: str = ""
+    line: float | None = None
+    band: Span | None = None
+
+
+class Table(NamedTuple):
+    """The first ``names`` columns hold words, and the rest numbers.
+
+    With an ``axis`` it is also a chart, which ``key`` explains. The ``note`` is about its
+    numbers. ``more`` is a longer table, folded away under ``more_name``.
+    """
+
+    header: list[str]
+    panels: list[Panel]
+    names: int = 1
+    axis: str = ""
+    key: str = ""
+    note: str = ""
+    more: Table | None = None
+    more_name: str = ""
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for panel in self.panels for row in panel.rows]
+
+    def extent(self) -> Span:
+        """The chart's range. It cuts off an interval so long that it would crush the others."""
+        marks = [row.mark for row in self.rows if row.mark]
+        points = [mark.value for mark in marks]
+        for panel in self.panels:
+            guides = panel.line, *(panel.band or ())
+            points += [x for x in guides if x is not None and math.isfinite(x)]
+        widths = [high - low for _, (low, high), _ in marks if 0 < high - low < math.inf]
+        low, high = min(points, default=0.0), max(points, default=1.0)
+        reach = max(2 * median_low(widths or [0.0]), (high - low) / 2)
+        ends = [min(max(end, low - reach), high + reach) for m in marks for end in m.interval]
+        low, high = min([low, *ends]), max([high, *ends])
+        margin = max((high - low) / 25, abs(high) * 1e-13) if high > low else abs(high) / 10 or 0.1
+        return low - margin, high + margin
+
+
+class Curve(NamedTuple):
+    """A line chart, broken where ``y`` is NaN, in which the audit stands at ``here``.
+
+    That may lie beyond the end of ``x``. What is shaded lies beyond ``bound``: above it on the
+    x axis if ``upright``, and otherwise below it on the y axis.
+    """
+
+    x: Sequence[float]
+    y: Sequence[float]
+    x_name: str
+    y_name: str
+    here: float
+    here_name: str
+    bound: float
+    bound_name: str
+    upright: bool
+
+    def x_extent(self) -> Span:
+        points = [*self.x] if self.upright else [*self.x, self.here]
+        low, high = min(points), max(points)
+        return (low, high) if low < high else (low - 1 - abs(low) / 10, high + 1 + abs(high) / 10)
+
+    def y_extent(self) -> Span:
+        """From 0 to 1, or to 2 at most if the curve goes higher."""
+        return 0.0, min(max([1.0, *(y for y in self.y if not math.isnan(y))]), 2.0)
+
+
+class Aside(NamedTuple):
+    words: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Code(NamedTuple):
+    line: str
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[str | Aside | Bullets | Code | Table | Curve | Section]
+
+
+class Report(NamedTuple):
+    """What every view shows. A page adds the method and the filing."""
+
+    title: str
+    question: str
+    scope: str
+    answers: list[Answer]
+    warnings: list[str]
+    sections: list[Section]
+    tests: list[str]
+
+
+def shortened(table: Table, noun: str = "groups") -> Table:
+    """A long ranked table, cut to its ends and its pinned rows, with the whole folded away."""
+    total, panels = len(table.rows), table.panels
+    if total <= _MOST_ROWS:
+        return table
+    named = sorted(range(len(panels)), key=lambda k: -max(row.pin for row in panels[k].rows))
+    ends = max(3, 8 // len(panels))
+    kept = [
+        panels[k]._replace(rows=_ends(panels[k].rows, ends)) for k in sorted(named[:_MOST_PANELS])
+    ]
+    if hidden := len(panels) - len(kept):
+        kept.append(Panel([skipped(hidden, "level")]))
+    whole = table._replace(key="", note="")
+    return table._replace(panels=kept, more=whole, more_name=f"All {total:,} {noun}")
+
+
+def _ends(rows: list[Row], ends: int) -> list[Row]:
+    ranked = sum(not row.kind for row in rows)
+
+    def stays(k: int) -> bool:
+        return k < ends or ranked - ends <= k < ranked + ends // 2 or rows[k].pin > Pin.NONE
+
+    kept = []
+    for shown, run in groupby(range(len(rows)), stays):
+        own = [rows[k] for k in run]
+        noun = "left-out group" if own[0].kind else "group"
+        kept += own if shown or len(own) == 1 else [skipped(len(own), noun)]
+    return kept
+
+
+def skipped(count: int, noun: str) -> Row:
+    return Row([f"… {count:,} more {noun}{'s' * (count != 1)}"], kind="skip")

@@ -1,0 +1,31 @@
+"""The report for either kind of record.
+
+A ``gate`` is None, or its bound: ``max_gap`` for scores and ``min_ratio`` for decisions.
+"""
+
+from collections.abc import Sequence
+
+from wfair._results import decision_report, score_method, score_report
+from wfair._results.blocks import Report, Section
+from wfair._results.decision_record import DecisionRecord
+from wfair._results.records import AuditRecord
+from wfair._results.wording import Record
+
+
+def _tables(results: Sequence[Record]) -> list[DecisionRecord]:
+    tables = [result for result in results if isinstance(result, DecisionRecord)]
+    if len(tables) != len(results):
+        raise TypeError("only tables of decisions can share a report")
+    return tables
+
+
+def compose(results: Sequence[Record], gate: float | None) -> Report:
+    if len(results) == 1 and isinstance(results[0], AuditRecord):
+        return score_report.report(results[0], gate)
+    return decision_report.report(_tables(results), gate)
+
+
+def method(results: Sequence[Record]) -> Section:
+    if len(results) == 1 and isinstance(results[0], AuditRecord):
+        return Section("Method", score_method.method(results[0]))
+    return Section("Method", decision_report.method(_tables(results)))
