@@ -9,6 +9,7 @@ from scipy import special
 
 from wfair._stats.bounds import Floats, Limits, Means, Places
 from wfair._stats.pairs import Pairs
+from wfair._stats.pooling import totals
 
 # A small sample's extremes fall short of its law's. A cell of n rows, if that is fewer than these,
 # has the edges moved √(these / n) times as far from its mean. Probabilities can afford more, since
@@ -32,6 +33,8 @@ class Gating:
         """The cells, were they so many times as large: with the edges of a pass, and of a fail."""
         offset, error, _, size, below, above = self._pairs.means
         error, size, mean = error / math.sqrt(growth), size * growth, self._probability
+        if mean is None and growth != 1:
+            below, above = self._drifted(growth)
         stretch = np.sqrt(np.maximum((_RAW_ROWS if mean is None else _PROBABILITY_ROWS) / size, 1))
         seen = Means(offset, error, size - 1, size, below * stretch, above * stretch)
         if mean is None:
@@ -39,6 +42,26 @@ class Gating:
         whole = Means.between(0, 1, mean, offset, error, size - 1)
         below, above = np.minimum(seen.below, whole.below), np.minimum(seen.above, whole.above)
         return whole, seen._replace(below=below, above=above)
+
+    def _drifted(self, growth: float) -> list[Floats]:
+        """The room below and above each mean, given that a larger sample has further extremes.
+
+        An extreme's distance from the stratum's mean is taken as a power of its normal score: the
+        power that makes it one standard deviation at a score of 1. For normal scores that is exact.
+        """
+        offset, error, df, size, below, above = self._pairs.means
+        rows = totals(size, self._sizes)
+        apart = offset - totals(size * offset, self._sizes) / rows
+        unit = max(error.max(), np.abs(apart).max()) or 1.0
+        squares = size * ((error / unit) ** 2 * df + (apart / unit) ** 2)
+        deviation = unit * np.sqrt(totals(squares, self._sizes) / rows) + 1e-300
+        now, then = (-special.ndtri(0.5 / np.maximum(n, 10)) for n in (rows, rows * growth))
+        rooms = []
+        for room, lead in (below, -apart), (above, apart):
+            distance = np.maximum(room + lead, deviation)
+            power = np.minimum((np.log(distance) - np.log(deviation)) / np.log(now), 4)
+            rooms.append(np.maximum(room + distance * ((then / now) ** power - 1), room / 4))
+        return rooms
 
     def _shows_a_scale(self, growth: float = 1.0) -> bool:
         """A few raw scores that are all equal say nothing of how far the next may lie."""

@@ -1,6 +1,7 @@
 """Comparisons that pool cells: a pair over all levels, and a cell with the rest of its stratum."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -49,16 +50,17 @@ def pooled(pairs: Pairs, names: Places, skewness: Floats) -> tuple[Pairs, Places
     return Pairs(means, places, places + count, small, *options), examples
 
 
+def totals(values: Floats, sizes: Sequence[int]) -> Floats:
+    """For each cell, the sum over its stratum."""
+    return np.repeat(np.add.reduceat(values, np.cumsum([0, *sizes[:-1]])), sizes)
+
+
 def outlier(means: Means, sizes: Sequence[int]) -> tuple[int, float]:
     """The cell that stands out most from the rest of its stratum, and its distance from them.
 
     Each cell's variance gains one row of the stratum's, so that a few tied rows cannot win.
     """
-    stratum, n = np.repeat(np.arange(len(sizes)), sizes), means.size
-
-    def total(values: Floats) -> Floats:
-        return np.bincount(stratum, values)[stratum].astype(float)
-
+    n, total = means.size, partial(totals, sizes=sizes)
     rows = total(n)
     centred = means.offset - total(n * means.offset) / rows
     unit = max(np.abs(centred).max(), means.error.max()) or 1.0

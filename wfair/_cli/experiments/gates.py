@@ -119,6 +119,7 @@ PLANS = [
         ("normal", (1, 2, 3) * 4),
         ("skewed", (1, 9)),
         ("saturated", (1, 2, 3, 4)),
+        ("raw marks", (1, 1)),
         ("raw deciles", (1, 4)),
         ("raw prices", (1, 1)),
     ]
