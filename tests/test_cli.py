@@ -15,7 +15,7 @@ from scipy.special import expit
 from support import close, features, run_python
 
 import wfair
-from wfair._cli import main, reading
+from wfair._cli import reading
 
 X, Y, GROUP = features()
 NAMES = np.array(["=1+1", "b\x1b[2J"])[GROUP]
@@ -24,21 +24,10 @@ COLUMNS = "--label y --group g"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(tmp_path, wfair_command):
     FRAME.to_csv("in.csv", index=False)
     (tmp_path / "m.json").write_text('{"intercept": 0.5, "coef": {"weight": -0.3, "@a": 1}}')
-
-    def run(command):
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        out, err = capsys.readouterr()
-        assert "\x1b" not in out + err
-        return status, out, err
-
-    return run
+    return wfair_command
 
 
 def test_demo(run):
@@ -78,7 +67,7 @@ def test_the_gate(run):
         (f"audit in.csv ./in.csv {COLUMNS} --score p", "given twice"),
         ("audit in.csv --group g --score p", "--label is needed"),
         (f"audit in.csv {COLUMNS}", "one of the arguments"),
-        (f"audit in.csv {COLUMNS} --score @a", "use --logit"),
+        (f"audit in.csv {COLUMNS} --score @a", "--logit"),
         (f"audit in.csv {COLUMNS} --score y", "decisions"),
         (f"audit in.csv {COLUMNS} --score p --alpha 2", "alpha"),
         (f"audit in.csv {COLUMNS} --score p --encoding rot13", "not a text encoding"),

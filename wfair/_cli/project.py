@@ -71,7 +71,8 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"--output must end in .csv, .tsv or .parquet, unlike {args.output}")
         _spare_forgotten_input(args.output, roles.request)
         read = cleanup.enter_context(reading(sources, roles.request))
-        block = _join([block for _, block in read])
+        # Looked up now, so that a block lets go of the text of the columns that are not needed.
+        block = _join([replace(block, columns=dict(block.columns)) for _, block in read])
     rows = scores.rows(Origin(roles, block))
     moved = project(rows, scores.options, lambda table: skipped + review_names(roles, table))
     warn(moved.warnings)

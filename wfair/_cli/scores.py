@@ -31,7 +31,8 @@ class Scores:
     def rows(self, origin: Origin) -> Rows:
         features = {name: origin.block.numbers[name] for name in self.features}
         values = pl.DataFrame(features) if features else origin.numbers("values")
-        return Rows(self.options, self.read, values, **origin.keywords())
+        name = None if features else self.roles.numbers["values"][0]
+        return Rows(self.options, self.read, values, score_name=name, **origin.keywords())
 
 
 def find_scores(args: argparse.Namespace) -> tuple[Scores, bytes | None]:

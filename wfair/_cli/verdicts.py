@@ -4,6 +4,7 @@ import argparse
 import hashlib
 import json
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any, TypeVar
@@ -44,7 +45,11 @@ def run_on_files(
         after = _stamps(sources)
     if changed := [source.name for source in sources if before[source.path] != after[source.path]]:
         raise ValueError(f"{changed[0]} changed while it was read; run again once it is complete")
-    return answer, [(s.name, batches.rows[s.name], digests[s.path]) for s in sources]
+    names, rows = {}, Counter[str]()
+    for source in sources:  # the members of an archive make one input
+        names[source.path] = source.name.removesuffix(f"/{source.member}" if source.member else "")
+        rows[source.path] += batches.rows[source.name]
+    return answer, [(name, rows[path], digests[path]) for path, name in names.items()]
 
 
 def _stamps(sources: Sequence[Source]) -> dict[str, tuple[int, int]]:
