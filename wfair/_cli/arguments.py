@@ -223,6 +223,7 @@ def make_parser() -> argparse.ArgumentParser:
     demo = command("demo", "audit one fair and one unfair model on generated data")
     demo.add_argument("--output", metavar="CSV", help="write the data and scores here instead")
     _audit(command("audit", "test files of scores for gaps between groups"))
+    _decisions(command("decisions", "compare the rates at which groups are selected"))
     _project(command("project", "write the nearest data on which the gaps are closed"))
     _reproduce(command("reproduce", "run the paper's experiments and the size and power study"))
     return parser

@@ -3,23 +3,36 @@
 import argparse
 import hashlib
 import json
+import math
 import os
+import shlex
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, TypeVar
 
+from wfair._base.warnings import AuditWarning
 from wfair._cli import status
 from wfair._cli.batches import Counted, ToRows, file_batches
-from wfair._cli.messages import show, warn
+from wfair._cli.messages import in_flags, say, show, warn
 from wfair._cli.outputs import check_report
 from wfair._cli.roles import Roles
 from wfair._cli.rows import Table, review_names
 from wfair._cli.tables.sources import Source, find_sources
 from wfair._engine.audit import Batches
+from wfair._results import html, text
+from wfair._results.audit import AuditResult
+from wfair._results.decision import DecisionResult
+from wfair._results.filing import Filing
 
 T = TypeVar("T")
-Input = tuple[str, int | None, str]
+Input = tuple[str, int | None, str]  # its name, its rows and its SHA-256
+Result = AuditResult | DecisionResult
+
+# The worst outcome first: of several tables, it is the one that counts.
+_STATUSES = {"fail": status.FAILED, "inconclusive": status.INCONCLUSIVE, "pass": status.RAN}
 
 
 def run_on_files(
@@ -62,12 +75,42 @@ def _sha256(path: str) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def show_json(documents: Sequence[dict[str, Any]]) -> None:
-    show(json.dumps(documents if len(documents) > 1 else documents[0], indent=2, allow_nan=False))
-
-
-def exit_status(outcomes: Sequence[str], rejected: bool) -> int:
-    """Of several gates, the worst counts."""
-    if rejected or "fail" in outcomes:
+def publish(
+    args: argparse.Namespace,
+    results: Sequence[Result],
+    inputs: Sequence[Input],
+    bound: float | None,
+) -> int:
+    """Write the outputs, and return the exit status. ``bound`` is that of the gate, if any."""
+    warn(dict.fromkeys(warning for result in results for warning in result.warnings))
+    with warnings.catch_warnings(record=True) as caveats:
+        warnings.simplefilter("always", AuditWarning)
+        outcomes = [] if bound is None else [result.certify(bound) for result in results]
+    worst = next((outcome for outcome in _STATUSES if outcome in outcomes), None)
+    if args.html is not None:
+        filing = Filing(args.title, args.note, inputs, shlex.join(["wfair", *args.words]))
+        worded = [replace(r, warnings=tuple(map(in_flags, r.warnings))) for r in results]
+        html.page(worded, args.html, filing, bound)
+    if args.json:
+        documents = [result.to_dict() for result in results]
+        if bound is not None:
+            for document, result, outcome in zip(documents, results, outcomes, strict=True):
+                document["gate"] = _gate(result, bound, outcome)
+            warn(str(caveat.message) for caveat in caveats)  # which the text would have given
+            say("gate", str(worst))
+        show(json.dumps(documents if results[1:] else documents[0], indent=2, allow_nan=False))
+    else:
+        show(text.report(*(replace(result, warnings=()) for result in results), gate=bound))
+    if args.fail_on_reject and any(result.reject for result in results):
         return status.FAILED
-    return status.INCONCLUSIVE if "inconclusive" in outcomes else status.RAN
+    return _STATUSES[worst] if worst else status.RAN
+
+
+def _gate(result: Result, bound: float, outcome: str) -> dict[str, Any]:
+    if isinstance(result, DecisionResult):
+        return {"min_ratio": bound, "outcome": outcome}
+    gate: dict[str, Any] = {"max_gap": bound, "outcome": outcome}
+    if outcome == "inconclusive":
+        rows = result.rows_needed(bound)
+        gate["rows_needed"] = rows if math.isfinite(rows) else None
+    return gate
