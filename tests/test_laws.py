@@ -41,6 +41,14 @@ def test_tails_against_a_closed_form(weights, df):
         assert paired_tail(weights, df, law.critical_value(alpha)) == close(alpha, 1e-7)
 
 
+@pytest.mark.parametrize("df", [None, 4.0])
+@pytest.mark.parametrize("ratio", [2, 20, 500])
+def test_quantiles_where_the_tail_is_flat(ratio, df):
+    law = NullLaw([ratio**2, ratio, *np.geomspace(1, 0.002, 17)], df)
+    for below in (0.05, 0.005, 1e-4, 1e-9):
+        assert 1 - law.tail(law.critical_value(1 - below)) == close(below, 1e-5)
+
+
 @pytest.mark.parametrize("small", [0.5, 1e-3, 1e-12])
 @pytest.mark.parametrize("s", [1e-9, 1e-3, 2, 50, 450])
 def test_two_unequal_weights_against_a_convolution(small, s):

@@ -150,10 +150,11 @@ def test_constant_small_cells():
 
 def test_only_tiny_skewed_cells_of_unequal_spread_are_warned_about():
     large = quantiles(500, -3, 0.75)
-    with pytest.warns(wfair.AuditWarning, match=r"differ in spread.*group 1 \(10\)"):
-        parity(large, quantiles(10, -3.5, 1.6))
+    for tolerance in (0, 0.01):
+        with pytest.warns(wfair.AuditWarning, match=r"differ in spread.*group 1 \(10\)"):
+            parity(large, quantiles(10, -3.5, 1.6), tolerance=tolerance)
     assert parity(large, quantiles(10, -3, 0.75)).warnings == ()
-    assert parity(large, quantiles(40, -3.5, 1.6)).warnings == ()
+    assert parity(large, quantiles(60, -3.5, 1.6)).warnings == ()
     assert parity(large + 3, quantiles(10, 0, 1.6)).warnings == ()
 
 
