@@ -60,24 +60,47 @@ std::vector<double> row_weights(const Points& points, std::size_t rows) {
   return weights;
 }
 
-// All of a part but its observed mean.
+// All of a part but its observed mean and its spread.
 Sample::Part describe(const Points& points, std::size_t place, std::size_t rows) {
   const auto n = static_cast<double>(rows);
-  const double centre = sum(points, [&](auto& p) { return p.rows / n * p.value; });
-  const double spread =
-      sum(points, [&](auto& p) { return p.rows / n * std::abs(p.value - centre); });
   const double size = 1 / sum(points, &Point::squared_weight);
-  if (size > n * (1 - 1e-9)) return {place, rows, n, n, {}, spread, {}};
+  if (size > n * (1 - 1e-9)) return {place, rows, n, n, {}, 0, {}};
   const double cubes =
       sum(points, [](auto& p) { return p.squared_weight / p.weight * p.squared_weight; });
   auto weights = rows <= Sample::kMostWeights ? row_weights(points, rows) : std::vector<double>(1);
-  return {place, rows, size, 1 / (size * size * size * cubes * cubes), {}, spread, weights};
+  return {place, rows, size, 1 / (size * size * size * cubes * cubes), {}, 0, weights};
 }
 
 double sum(const std::vector<Points>& cells, double (*term)(const Point&)) {
   double total = 0;
   for (const Points& points : cells) total += sum(points, term);
   return total;
+}
+
+Pool pool_of(const std::vector<Points>& cells, std::size_t size) {
+  std::vector<std::pair<double, double>> values;
+  for (const Points& points : cells) {
+    for (const Point& point : points) values.emplace_back(point.value, point.rows);
+  }
+  return {std::move(values), size};
+}
+
+// Values are first cut to within two interquartile ranges of the pool's quartiles. A real model has
+// a few far-out logits, and the cell that happens to hold one is no wider for that.
+void measure_spreads(const std::vector<Points>& cells, std::size_t size,
+                     std::vector<Sample::Part>& parts) {
+  const Pool pool = pool_of(cells, size);
+  const double low = pool.row(size / 4), high = pool.row(size - 1 - size / 4);
+  const double reach = 2 * (high - low);
+  const auto cut = [&](const Point& p) {
+    return std::clamp(p.value, low - reach, high + reach) - low;
+  };
+  for (Sample::Part& part : parts) {
+    const Points& points = cells[part.place];
+    const auto n = static_cast<double>(part.rows);
+    const double centre = sum(points, [&](auto& p) { return p.rows / n * cut(p); });
+    part.spread = sum(points, [&](auto& p) { return p.rows / n * std::abs(cut(p) - centre); });
+  }
 }
 
 template <class Map>
@@ -138,6 +161,7 @@ Sample::Sample(const CellTable& table, const std::vector<CellId>& ids,
   std::stable_sort(parts.begin(), parts.end(), [](const Part& a, const Part& b) {
     return static_cast<float>(a.size) > static_cast<float>(b.size);
   });
+  measure_spreads(cells, size, parts);
   const double unit = standardise(cells, rows, table.raw);
   constant = !(unit > 0);
   if (constant) return;
@@ -150,15 +174,13 @@ Sample::Sample(const CellTable& table, const std::vector<CellId>& ids,
   }
   skewness = std::abs(skewness);
 
-  std::vector<std::pair<double, double>> scores;
   for (Part& part : parts) {
     part.observed = observe(cells[part.place], part);
     if (table.weighted && table.binned() && unit > 1e-100) {
       part.observed.variance = variances[part.place] / unit / unit / part.size + part.pseudo_row();
     }
-    for (const Point& point : cells[part.place]) scores.emplace_back(point.value, point.rows);
   }
-  pool = Pool(std::move(scores), size);
+  pool = pool_of(cells, size);
   symmetric = skewness <= 1e-6 && std::abs(pool.row(0) + pool.row(size - 1)) <= 1e-6;
 }
 

@@ -22,7 +22,7 @@ struct Sample {
     double size;         // ν = (Σw)² / Σw²
     double skewed_size;  // (Σw²)³ / (Σw³)²: so many equal rows have a mean as skewed as this one
     Mean observed;
-    double spread;  // the mean absolute deviation of its logits, or raw scores
+    double spread;  // the mean absolute deviation of its logits or raw scores, less outliers
     // Empty if they are equal; else each row's, adding up to 1, or just a 0 if there are too many.
     std::vector<double> weights;
 

@@ -69,7 +69,7 @@ def _spread_chances(cells: list[Sample], spreads: list[float]) -> Iterator[tuple
     for g in (g for g, cell in enumerate(cells) if cell.size <= _TINY):
         own_df = cells[g].size - 1
         own, rest = masses[g] / own_df, (mass - masses[g]) / (df - own_df)
-        if max(own, rest) > 1.5 * min(own, rest):
+        if max(own, rest) > 1.5 * min(own, rest) and own > 0:  # a few rows may well be tied
             # Absolute deviations tell less than squares would, hence the fewer degrees of freedom.
             narrower = (own_df, df - own_df) if own < rest else (df - own_df, own_df)
             ratio = min(own, rest) / max(own, rest)

@@ -27,7 +27,7 @@ LAWS: dict[str, tuple[Law, float]] = {
     "saturated": (normal(0, 8), 3),
     "discrete": (three_values(0.1), 0),
 }
-_ADULT_SHIFT = 3
+_ADULT_SHIFT = 1.7
 LAYOUTS = {
     "2 × 5": (5, 5),
     "2 × 30": (30, 30),
