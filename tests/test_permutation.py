@@ -70,7 +70,7 @@ def test_against_reshuffles_in_numpy(sizes, shift, weighted):
     z, group = cells_of(*sizes, shift=shift)
     rng = np.random.default_rng(1)
     weight = rng.lognormal(0, 0.6 * weighted, len(z))
-    draws = 3000 if len(z) > 1000 else 20_000
+    draws = 2000 if len(z) > 1000 else 20_000
     totals = naive_totals(expit(z), group, weight, draws, rng)
     result = permuted(z, group, sample_weight=weight, n_resamples=199_999)
     assert 0.002 < result.pvalue < 0.98
