@@ -11,6 +11,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice
@@ -179,11 +180,22 @@ def read_text(
         block.warnings |= splitter.warnings
         return block
 
+    def fetch() -> tuple[bytes, int]:
+        data = lines.read_bytes(_BLOCK)
+        return data, regular.count(data)
+
     yield tolerant("".join(head[skipped:]), first + skipped)
-    while data := lines.read_bytes(_BLOCK):
+    data, count = fetch()
+    while data:
         first = lines.number
-        if count := regular.count(data):
+        if count:
             lines.number += count
-            yield regular.read(data, range(first, first + count))
+            # The next block is read and checked while polars parses this one.
+            with ThreadPoolExecutor(1) as pool:
+                ahead = pool.submit(fetch)
+                block = regular.read(data, range(first, first + count))
+            yield block
+            data, count = ahead.result()
         else:
             yield tolerant(lines.decode(data), first)
+            data, count = fetch()
