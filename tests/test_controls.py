@@ -204,3 +204,26 @@ def test_very_many_absent_combinations_are_counted():
     y, z, code = sample(4000, groups=50)
     result = audit(y, z, dict.fromkeys("abcdef", code), criterion="equal_opportunity")
     assert (len(result.cells), len(result.excluded), result.n_absent) == (50, 1000, 50**6 - 50)
+
+
+@pytest.mark.parametrize("score_type", ["logit", "raw"])
+def test_batches_and_dask_agree_with_memory(score_type):
+    dd = pytest.importorskip("dask.dataframe")
+    frame = pd.DataFrame(dict(zip(("y", "z", "group", "grade"), graded(), strict=True)))
+    frame = frame.sort_values("grade", ignore_index=True)  # so that a batch lacks some levels
+    options = {"criterion": "equalized_odds", "reference": 1, "min_cell_size": 0.02}
+    columns = {"sensitive_features": "group", "control_features": "grade"}
+    expected, on_dask = (
+        wfair.audit_scores("y", "z", data=data, score_type=score_type, **columns, **options)
+        for data in (frame, dd.from_pandas(frame, npartitions=4))
+    )
+    summary = wfair.ScoreSummary(score_type)
+    for start in range(0, len(frame), 700):
+        summary.update("y", "z", data=frame[start : start + 700], **columns)
+    assert expected.excluded
+    for result in on_dask, summary.audit(**options):
+        assert result.excluded == expected.excluded
+        assert (result.statistic, result.gap_bound) == close(
+            (expected.statistic, expected.gap_bound)
+        )
+        assert result.pooled_gaps[0].interval == close(expected.pooled_gaps[0].interval)

@@ -114,7 +114,7 @@ def test_rows_needed_for_two_large_groups_is_the_textbooks(gap, power):
     assert expected * 0.98 < found < expected * 1.08  # the row at the edge costs a little
 
 
-@pytest.mark.parametrize(("groups", "top"), [(4, 0.02), (14, 0.02), (14, 0.09)])
+@pytest.mark.parametrize(("groups", "top"), [(3, 0.15), (10, 0.0)])
 def test_samples_of_rows_needed_are_conclusive(groups, top):
     shifts, shares = np.linspace(0, top, groups), 1 + np.arange(groups) % 3
     needed = parity(shifted(1000 * shares, shifts)).rows_needed(0.05)

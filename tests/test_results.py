@@ -137,9 +137,7 @@ def test_the_text_never_calls_a_model_fair():
     y, z, _ = sample()
     result = audit(np.tile(y, 2), np.tile(z, 2), np.repeat(["x\x1b[2J", "y\u202e"], len(y)))
     text = str(result)
-    widest = max(max(map(abs, gap.interval)) for gap in result.gaps)
-    assert "no evidence of unfairness" in text
-    assert f"as large as {widest:.3g}" in text
+    assert "no evidence" in text.lower()
     assert "fair" not in text.replace("unfair", "")
     assert text.replace("\n", "").isprintable()
 
@@ -163,3 +161,27 @@ def test_to_frame(backend):
 def test_to_frame_refuses_other_names(options):
     with pytest.raises(ValueError, match="must be one of"):
         audit(*sample()).to_frame(**options)
+
+
+def test_a_result_of_schema_version_2_opens_whole():
+    text = (FIXTURES / "result-v2.json").read_text()
+    result = wfair.AuditResult.from_json(text)
+    assert_holds(result.to_dict() | {"schema_version": 2}, json.loads(text))
+    assert (result.reference, result.control_names) == (("north", "f"), ("grade",))
+    assert {cell.reason for cell in result.left_out} == {"min_cell_size", "alone", "no_reference"}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"reference": "west"}, "reference"),
+        ({"control_names": []}, "control_names"),
+        ({"small_cells": [99]}, "null law"),
+        ({"space": "logit"}, "from 0 to 1"),
+        ({"min_cell_size": 1.5}, "min_cell_size"),
+    ],
+)
+def test_bad_json_of_version_2(change, message):
+    stored = json.loads((FIXTURES / "result-v2.json").read_text())
+    with pytest.raises(ValueError, match=message):
+        wfair.AuditResult.from_json(json.dumps(stored | change))

@@ -104,28 +104,31 @@ def _cells(
         for key, sample, mean, moved, shift, cost, least, greatest in zip(
             keys, own, *columns, strict=True
         ):
-            error, df, mean = math.sqrt(sample.variance), sample.size - 1, min(mean, high)
+            error, df = math.sqrt(sample.variance), sample.size - 1
             reach = _student_reach(df, alpha) * error if error else 0.0
-            cells.append(
-                Cell(
-                    key.label,
-                    key.group,
-                    count=strata.counts[key],
-                    mean_score=mean,
-                    interval=(max(low, mean - reach), min(high, mean + reach)),
-                    moved_mean_score=min(max(moved, low), high),
-                    std_error=error,
-                    df=df,
-                    offset=sample.offset - origin,
-                    stiffness=sample.stiffness,
-                    mean_shift=shift,
-                    rms_shift=math.sqrt(cost),
-                    control=key.control,
-                    least=least,
-                    greatest=greatest,
-                    skewness=skewness,
-                )
+            mean = mean if mean < high else high
+            below, above = mean - reach, mean + reach
+            # Filled as a pickle would be: a frozen dataclass's __init__ is far slower.
+            cell = object.__new__(Cell)
+            vars(cell).update(
+                label=key.label,
+                group=key.group,
+                count=strata.counts[key],
+                mean_score=mean,
+                interval=(below if below > low else low, above if above < high else high),
+                moved_mean_score=low if moved < low else high if moved > high else moved,
+                std_error=error,
+                df=df,
+                offset=sample.offset - origin,
+                stiffness=sample.stiffness,
+                mean_shift=shift,
+                rms_shift=math.sqrt(cost),
+                control=key.control,
+                least=least,
+                greatest=greatest,
+                skewness=skewness,
             )
+            cells.append(cell)
     return tuple(cells)
 
 

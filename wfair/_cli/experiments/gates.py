@@ -188,12 +188,11 @@ def _rates(**events: Any) -> dict[str, float]:
 
 
 def _dots(ax: Any, names: Sequence[object], table: Sequence[Row], colours: dict[str, str]) -> None:
-    for column, colour in colours.items():
+    for k, (column, colour) in enumerate(colours.items()):
         rates, errors = ([row[column + end] for row in table] for end in ("", "_se"))
         label = column.replace("_", " ")
-        ax.errorbar(
-            rates, range(len(table)), xerr=2 * np.array(errors), fmt="o", color=colour, label=label
-        )
+        places = np.arange(len(table)) + (k - (len(colours) - 1) / 2) / 4
+        ax.errorbar(rates, places, xerr=2 * np.array(errors), fmt="o", color=colour, label=label)
     ax.set_yticks(range(len(names)), map(str, names))
     ax.invert_yaxis()
 
