@@ -1,16 +1,20 @@
-"""The HTML report in a real browser, and the plots."""
+"""The HTML report, as text and in a real browser."""
 
-import io
 import os
+import re
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
-from support import audit, features, project, sample
+from support import audit, features, sample
 
 import wfair
+from wfair._results import html
+from wfair._results.filing import Filing
+
+pytestmark = pytest.mark.filterwarnings("ignore::wfair.AuditWarning")
 
 HOSTILE = [
     "<script>document.title='x'</script>",
@@ -19,15 +23,38 @@ HOSTILE = [
     "=1+1\x1b[2J",
     "w" * 200,
 ]
+DIGEST = "0123456789abcdef" * 4
+FILING = Filing(
+    f"</title>{HOSTILE[0]}",
+    [(HOSTILE[2], HOSTILE[0]), ("Model", "credit v3")],
+    [("in/<b>.csv", 2000, DIGEST), ("model.json", None, DIGEST[::-1])],
+    "wfair audit 'in/<b>.csv'",
+)
+PRINTED_WIDTH = 680  # A4, less the page's margins
 
 
-def hostile_arguments():
+def hostile(kind):
+    """Results in which every name is markup, and the bound of a gate."""
     X, y, _ = features(2000, 2)
     frame = pd.DataFrame(X + 0.123456789, columns=HOSTILE[1:3])
     groups = {HOSTILE[0]: [HOSTILE[k % 5] for k in range(1997)] + ["<b>few</b>"] * 3}
-    labels = np.array(["<i>no", "$y^$"])[y]
-    options = {"sensitive_features": groups, "pos_label": "$y^$", "min_cell_size": 10}
-    return ([1, 0.5], frame, labels), options
+    labels = pd.Series(np.array(["<i>no", "<i>yes"])[y], name="<i>label")
+    options = {"sensitive_features": groups, "pos_label": "<i>yes", "min_cell_size": 10}
+    options["control_features"] = {"<i>level": ["<b>a", "<b>b"] * 1000}
+    if kind == "scores":
+        return [wfair.audit_model([1, 0.5], frame, labels, **options)], 0.05
+    marks = frame[HOSTILE[2]].round(2)
+    one = wfair.audit_decisions(labels, marks, threshold=1, **options)
+    del options["control_features"]
+    return [one, wfair.audit_decisions(labels, marks, threshold=1, **options)], 0.8
+
+
+def ordinary(kind, groups):
+    y, z, code = sample(40 * groups, groups=groups)
+    names = {"race": np.array([f"African-American {k}" for k in range(groups)])[code]}
+    if kind == "scores":
+        return [audit(y, z, names, criterion="demographic_parity")], 0.05
+    return [wfair.audit_decisions(None, z, sensitive_features=names, threshold=0)], 0.8
 
 
 @pytest.fixture(scope="module")
@@ -41,12 +68,30 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, env=env)
 
 
-@pytest.mark.parametrize("width", [360, 1200])
-def test_the_report_in_a_browser(browser, width, tmp_path):
-    arguments, options = hostile_arguments()
-    result = wfair.audit_model(*arguments, **options, frozen=HOSTILE[2])
-    html = result.to_html(tmp_path / "report.html")
-    page = browser.new_page(viewport={"width": width, "height": 800})
+@pytest.fixture
+def page(browser):
+    with browser.new_page() as page:
+        yield page
+
+
+def layouts(page):
+    for media, width in ("screen", 360), ("screen", 1200), ("print", PRINTED_WIDTH):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 800})
+        yield media, width
+
+
+def rightmost(page):
+    return page.evaluate(
+        """Math.max(...[...document.querySelectorAll("td, th, dd, p, pre, text")]
+            .map(element => element.getBoundingClientRect().right))"""
+    )
+
+
+@pytest.mark.parametrize("kind", ["scores", "decisions"])
+def test_users_values_stay_text_in_a_browser(page, kind, tmp_path):
+    results, gate = hostile(kind)
+    document = html.page(results, tmp_path / "report.html", FILING, gate)
     requests, complaints = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
@@ -55,69 +100,90 @@ def test_the_report_in_a_browser(browser, width, tmp_path):
     assert requests == [page.url]
     assert not complaints
     assert page.locator("script, img, b, i, link, iframe").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    shown = page.inner_text("body")
-    for words in [
-        *HOSTILE[:3],
-        "=1+1\\x1b[2J",
-        "<b>few</b>",
-        "threshold",
-        "Limits",
-        wfair.__version__,
-        "min_cell_size=10",
-    ]:
-        assert words in shown
-    assert f"{arguments[1].iloc[0, 0]:.6f}" not in html
-    assert page.pdf().startswith(b"%PDF")
+    assert page.title() == FILING.title
+    assert f"{features(2000, 2)[0][0, 0] + 0.123456789:.6f}" not in document
+    for _, width in layouts(page):
+        assert rightmost(page) <= width
+        shown = page.inner_text("body")
+        for words in [*HOSTILE[:3], "=1+1\\x1b[2J", "<b>few</b>", "<i>label = <i>yes", "credit v3"]:
+            assert words in shown
+        for words in DIGEST, "2,000", FILING.command, wfair.__version__, "min_cell_size=10":
+            assert words in shown
 
 
-def test_the_notebook_view_is_escaped():
-    arguments, options = hostile_arguments()
-    html = wfair.audit_model(*arguments, **options)._repr_html_()
-    assert "&lt;script&gt;" in html
-    assert not any(tag in html for tag in ("<script", "<img", "<b>", "<i>"))
+@pytest.mark.parametrize("groups", [2, 200])
+@pytest.mark.parametrize("kind", ["scores", "decisions"])
+def test_the_answer_comes_first_and_the_tail_is_folded(page, kind, groups):
+    results, gate = ordinary(kind, groups)
+    page.set_content(html.page(results, None, Filing(), gate))
+    for media, width in layouts(page):
+        assert rightmost(page) <= width
+        answer = page.locator(".answer").first
+        assert all(words in answer.inner_text() for words in ("Gap", "Gate", "Left out"))
+        assert answer.bounding_box()["y"] + answer.bounding_box()["height"] < 800
+        chart = page.locator("td.chart > svg").first.bounding_box()
+        ruler = page.locator("th.chart > svg").first.bounding_box()
+        assert chart["width"] > 120
+        assert (chart["x"], chart["width"]) == pytest.approx((ruler["x"], ruler["width"]), abs=1.5)
+        assert page.locator("table").first.locator("tr").count() < 25
+        if media == "print":
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 4
+    if groups == 200:
+        page.get_by_text("All 200 groups").first.click()
+        assert page.locator("details[open] tbody tr:visible").count() == 200
 
 
-def draw(axes):
-    axes[0].figure.savefig(io.BytesIO())
-    pyplot.close(axes[0].figure)
-    return axes
+def test_a_chart_puts_each_mark_where_its_axis_says():
+    result = audit(*sample(groups=4), criterion="equal_opportunity")
+    chart = result.to_html().split("</table>")[0]
+    ticks = np.array(re.findall(r'<text x="([\d.]+)%"[^>]*>([\d.]+)<', chart), float)
+    dots = np.array(re.findall(r'<circle cx="([\d.]+)%"', chart), float)
+    means = sorted((cell.mean_score for cell in result.cells), reverse=True)
+    assert np.polyval(np.polyfit(*ticks.T, 1), dots) == pytest.approx(means, abs=1e-3)
 
 
-def test_names_are_not_read_as_mathematics():
-    arguments, options = hostile_arguments()
-    means, _ = draw(wfair.audit_model(*arguments, **options).plot())
-    assert r"group \$x^\$" in "".join(label.get_text() for label in means.get_yticklabels())
-    assert draw(wfair.project_model(*arguments, **options).plot())[1].get_xlabel() == r"\$x^\$"
+def test_a_move_is_explained_in_the_features_own_terms():
+    X, y, group = features()
+    frame = pd.DataFrame(X, columns=["income", "debt", "age"])
+    result = wfair.audit_model([1, -0.5, 0.2], frame, y, sensitive_features=group, frozen="age")
+    method = result.to_html().split("<h2>Method</h2>")[1]
+    for move in result.moves:
+        if move.feature != "age":
+            way = "up" if move.mean > 0 else "down"
+            assert f"{move.feature} {way} by {abs(move.mean):.3g}" in method
+    assert "Held fixed: age." in method
 
 
-def test_the_audit_plot_shows_the_results_numbers():
-    result = audit(*sample())
-    means, law = draw(result.plot())
-    intervals = [tuple(segment[:, 0]) for segment in means.collections[0].get_segments()]
-    assert intervals == [cell.interval for cell in result.cells]
-    curve, threshold, statistic = law.lines
-    assert (threshold.get_xdata()[0], statistic.get_xdata()[0]) == (
-        result.critical_value,
-        result.statistic,
-    )
-    assert np.interp(result.critical_value, *curve.get_data()) == pytest.approx(0.05, abs=1e-3)
+@pytest.mark.parametrize("kind", ["scores", "decisions"])
+def test_a_page_is_filed_from_python(kind, tmp_path):
+    (result,), _ = ordinary(kind, 2)
+    before = f"{datetime.now(UTC):%Y-%m-%d}"
+    document = result.to_html(tmp_path / "a.html", title="Q3 & Q4", notes={"Ticket": 41})
+    assert (tmp_path / "a.html").read_text(encoding="utf-8") == document
+    assert "<h1>Q3 &amp; Q4</h1>" in document
+    assert "<dt>Ticket</dt> <dd>41</dd>" in document
+    assert re.search(r"<dt>Date</dt> <dd>(\S+)", document)[1] >= before
+    assert before not in str(result) + result.to_json() + result._repr_html_()
+    with pytest.raises(TypeError, match="notes must be a dict"):
+        result.to_html(notes="Ticket=41")
+    with pytest.raises(TypeError, match="title must be a string"):
+        result.to_html(title=3)
 
 
-def test_transport_lines_join_each_row_to_its_atom():
-    X, y, group = features(28, 2)
-    moved = wfair.project_model([0.4, 0.12], X, y, sensitive_features=group)
-    ax = pyplot.subplots()[1]
-    assert draw(moved.plot(ax)) == (ax,)
-    np.testing.assert_allclose(
-        ax.collections[0].get_segments(), np.stack([X[moved.index], moved.X], axis=1)
-    )
+@pytest.mark.parametrize("kind", ["scores", "decisions"])
+def test_the_notebook_view_is_escaped_and_styles_only_itself(kind):
+    view = hostile(kind)[0][0]._repr_html_()
+    assert "&lt;script&gt;" in view
+    assert not any(tag in view for tag in ("<script", "<img", "<b>", "<i>"))
+    style = re.sub(r"/\*.*?\*/|@media[^{]*{", "", re.search("<style>(.*)</style>", view, re.S)[1])
+    selectors = [s for rule in re.findall(r"([^{}]+){", style) for s in rule.split(",")]
+    assert len(selectors) > 30
+    assert all(".wfair" in selector for selector in selectors)
 
 
-@pytest.mark.parametrize(
-    "shape", [{"n": 500_000, "groups": 100}, {"sd": 0, "gap": 0}, {"sd": 0}, {"gap": 900}], ids=str
-)
-def test_plots_stay_small_whatever_the_data(shape):
-    for make in (audit, project):
-        ax = draw(make(*sample(**shape)).plot())[0]
-        assert 4 <= len(ax.get_yticks()) <= 30
+def test_the_demo_draws_an_ordinary_sample_and_owns_up_to_a_false_alarm(wfair_command):
+    X, y, group = wfair.datasets.make_mixture(2000, rng=0)
+    fair = wfair.audit_model([0, 1], X, y, sensitive_features=group)
+    _, out, _ = wfair_command("demo")
+    assert f"p = {fair.pvalue:.3g};" in out
+    assert ("this sample is such a one" in out) == fair.reject

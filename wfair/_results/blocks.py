@@ -6,15 +6,16 @@ Every string here is plain text, and may hold a user's value.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from itertools import groupby
 from statistics import median_low
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Span = tuple[float, float]
 
 _MOST_ROWS, _MOST_PANELS = 40, 6
+_SHOWN_PAIRS, _FOLDED_PAIRS = 6, 200
 
 
 class Answer(NamedTuple):
@@ -43,13 +44,17 @@ class Pin(IntEnum):
 
 
 class Row(NamedTuple):
-    """``kind`` is "" or "left-out"; or "skip", for one cell that stands for rows not shown."""
+    """``kind`` is "" or "left-out"; or "skip", for one entry that stands for rows not shown.
+
+    ``source`` is the record's cell that the row is about, if it is about one.
+    """
 
     cells: list[str]
     mark: Mark | None = None
     tag: str = ""
     kind: str = ""
     pin: Pin = Pin.NONE
+    source: Any = None
 
 
 class Panel(NamedTuple):
@@ -65,7 +70,7 @@ class Table(NamedTuple):
     """The first ``names`` columns hold words, and the rest numbers.
 
     With an ``axis`` it is also a chart, which ``key`` explains. The ``note`` is about its
-    numbers. ``more`` is a longer table, folded away under ``more_name``.
+    numbers. ``more`` makes a longer table, which a page folds away under ``more_name``.
     """
 
     header: list[str]
@@ -74,7 +79,7 @@ class Table(NamedTuple):
     axis: str = ""
     key: str = ""
     note: str = ""
-    more: Table | None = None
+    more: Callable[[], Table] | None = None
     more_name: str = ""
 
     @property
@@ -93,8 +98,7 @@ class Table(NamedTuple):
         reach = max(2 * median_low(widths or [0.0]), (high - low) / 2)
         ends = [min(max(end, low - reach), high + reach) for m in marks for end in m.interval]
         low, high = min([low, *ends]), max([high, *ends])
-        margin = max((high - low) / 25, abs(high) * 1e-13) if high > low else abs(high) / 10 or 0.1
-        return low - margin, high + margin
+        return padded(low, high)
 
 
 class Curve(NamedTuple):
@@ -117,7 +121,7 @@ class Curve(NamedTuple):
     def x_extent(self) -> Span:
         points = [*self.x] if self.upright else [*self.x, self.here]
         low, high = min(points), max(points)
-        return (low, high) if low < high else (low - 1 - abs(low) / 10, high + 1 + abs(high) / 10)
+        return (low, high) if self.upright else padded(low, high)
 
     def y_extent(self) -> Span:
         """From 0 to 1, or to 2 at most if the curve goes higher."""
@@ -151,6 +155,13 @@ class Report(NamedTuple):
     warnings: list[str]
     sections: list[Section]
     tests: list[str]
+    details: Sequence[Section] = ()  # of the method, for the views that leave the rest of it out
+
+
+def padded(low: float, high: float) -> Span:
+    """A little wider, and wide enough for floats to tell its ticks apart."""
+    margin = max((high - low) / 25, abs(high) * 1e-13) if high > low else abs(high) / 10 or 0.1
+    return low - max(margin, 1e-300), high + max(margin, 1e-300)
 
 
 def shortened(table: Table, noun: str = "groups") -> Table:
@@ -166,7 +177,7 @@ def shortened(table: Table, noun: str = "groups") -> Table:
     if hidden := len(panels) - len(kept):
         kept.append(Panel([skipped(hidden, "level")]))
     whole = table._replace(key="", note="")
-    return table._replace(panels=kept, more=whole, more_name=f"All {total:,} {noun}")
+    return table._replace(panels=kept, more=lambda: whole, more_name=f"All {total:,} {noun}")
 
 
 def _ends(rows: list[Row], ends: int) -> list[Row]:
@@ -185,3 +196,22 @@ def _ends(rows: list[Row], ends: int) -> list[Row]:
 
 def skipped(count: int, noun: str) -> Row:
     return Row([f"… {count:,} more {noun}{'s' * (count != 1)}"], kind="skip")
+
+
+def leading_pairs(table: Callable[[int], Table], pairs: int) -> Table:
+    """``table(most)`` lists so many of the ``pairs``. The first few show, and more are folded."""
+
+    def listing(most: int) -> Table:
+        own = table(most)
+        rest = pairs - len(own.rows)
+        rows = own.rows + [skipped(rest, "pair")] * bool(rest)
+        return own._replace(panels=[own.panels[0]._replace(rows=rows)])
+
+    short = listing(_SHOWN_PAIRS if pairs > _SHOWN_PAIRS + 2 else pairs)
+    if short.rows[-1].kind != "skip":
+        return short
+    which = "All" if pairs <= _FOLDED_PAIRS else f"The first {_FOLDED_PAIRS} of"
+    return short._replace(
+        more=lambda: listing(_FOLDED_PAIRS)._replace(key="", note=""),
+        more_name=f"{which} {pairs:,} pairs",
+    )

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from wfair._results.blocks import Curve, Mark, Panel, Span
-from wfair._results.figures import BLUE, GREY, SAND, VERMILION
+from wfair._results.figures import BLUE, GREY, SAND, VERMILION, shade_of
 from wfair._results.numbers import Scale
 
 _GRID, _INK, _ACCENT = "#e2e2e2", "#222", "#a84300"
@@ -57,19 +57,23 @@ def _upright(axis: Axis, value: float, **style: object) -> str:
 
 def _shade(axis: Axis, band: Span) -> str:
     width = f"{100 * (axis.share(band[1]) - axis.share(band[0])):.4g}%"
-    return _tag("rect", x=axis.at(band[0]), width=width, height="100%", fill=SAND)
+    return _tag("rect", x=axis.at(band[0]), width=width, height="100%", fill=shade_of(band))
+
+
+def _ticks(axis: Axis, y: float) -> str:
+    style = {"y": y, "text_anchor": "middle", "fill": GREY}
+    return "".join(_tag("text", name, x=axis.at(x), **style) for x, name in axis.ticks.items())
 
 
 def ruler(axis: Axis) -> str:
-    labels = (_label(name, axis.share(x), y=12, fill=GREY) for x, name in axis.ticks.items())
-    return _tag("svg", "".join(labels), width="100%", height=16)
+    return _tag("svg", _ticks(axis, 12), width="100%", height=16)
 
 
 def strip(axis: Axis, panel: Panel, mark: Mark | None) -> str:
     """One row of a chart. The row's cells say the same in numbers."""
     parts = [_shade(axis, panel.band)] if panel.band else []
     parts += [_upright(axis, x, stroke=_GRID) for x in axis.ticks]
-    parts += [_upright(axis, x, stroke=_ACCENT) for x in panel.band or () if math.isfinite(x)]
+    parts += [_upright(axis, x, stroke="#999") for x in panel.band or () if math.isfinite(x)]
     if panel.line is not None:
         parts.append(_upright(axis, panel.line, **_DASHED))
     if mark:
@@ -111,8 +115,7 @@ def curve(chart: Curve) -> str:
     for y, name in up.ticks.items():
         parts.append(_tag("line", x2="100%", y1=level(y), y2=level(y), stroke=_GRID))
         parts.append(_tag("text", name, x=-6, y=level(y) + 4, text_anchor="end", fill=GREY))
-    for x, name in across.ticks.items():
-        parts.append(_label(name, across.share(x), y=height + 16, fill=GREY))
+    parts.append(_ticks(across, height + 16))
     for missing, run in groupby(zip(chart.x, chart.y, strict=True), lambda p: math.isnan(p[1])):
         if not missing:
             points = " ".join(f"{100 * across.share(x):.2f},{level(y)}" for x, y in run)

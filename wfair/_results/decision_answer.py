@@ -33,6 +33,15 @@ def joint_p(result: DecisionRecord) -> str:
     return p_phrase(result.pvalue, result.alpha)
 
 
+def ranked(result: DecisionRecord) -> list[DecisionCell]:
+    """Stratum by stratum, from the most favoured down."""
+    order = {key: k for k, key in enumerate(dict.fromkeys(c._stratum for c in result.cells))}
+    sign = 1 if result.adverse else -1
+    return sorted(
+        result.cells, key=lambda c: (order[c._stratum], sign * c.rate, not c.is_reference)
+    )
+
+
 def leading(result: DecisionRecord) -> DecisionCell:
     """Of the cells that differ from their reference, the one whose ratio is most surely low.
 
@@ -49,13 +58,13 @@ def answer(result: DecisionRecord, min_ratio: float | None = None) -> Answer:
     cell = leading(result)
     stands_out = cell.pvalue < result.alpha
     findings = [("Gap", _gap(result, cell, stands_out)), ("Ratios", _ratios(result))]
-    if result.pooled_gaps:
-        findings.append(("Pooled", _pooled(result)))
     tone = "differs" if result.reject or stands_out else "level"
     if min_ratio is not None:
         tone = result._outcome(min_ratio)
         findings.append(("Gate", _gate(result, min_ratio)))
     findings.append(("Left out", wording.left_out(result)))
+    if result.pooled_gaps:
+        findings.append(("Pooled", _pooled(result)))
     headline = wording.headline(result, "selection rates", joint_p(result), stands_out)
     return Answer(headline, findings, tone)
 

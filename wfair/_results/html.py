@@ -12,7 +12,7 @@ from wfair._base.text import printable
 from wfair._results import charts, reports
 from wfair._results.blocks import Answer, Aside, Bullets, Code, Curve, Report, Row, Section, Table
 from wfair._results.filing import Filing, provenance
-from wfair._results.wording import Record
+from wfair._results.wording import Record, sentence
 
 _SHORT = 26  # a name of so many letters is never wrapped
 
@@ -61,7 +61,7 @@ def page(results: Sequence[Record], path: Path, filing: Filing, gate: float | No
 def fragment(result: Record) -> str:
     """The report without its method. The styles reach nothing else in the notebook."""
     report = reports.compose([result], None)
-    sections = "".join(_section(section, 3) for section in report.sections)
+    sections = "".join(_section(section, 3) for section in [*report.sections, *report.details])
     tests = _block(Aside(f"Method: {' '.join(report.tests)}"), 3)
     return f'<div class="wfair"><style>{_style()}</style>{_opening(report)}{sections}{tests}</div>'
 
@@ -80,8 +80,14 @@ def _tag(name: str, markup: str, *classes: str) -> str:
 
 
 def _definitions(items: Iterable[tuple[str, str]], kind: str) -> str:
-    pairs = (f"<div><dt>{_text(key)}</dt> <dd>{_text(value)}</dd></div>" for key, value in items)
-    return _tag("dl", "\n".join(pairs), kind)
+    def pair(key: str, value: str) -> str:
+        words = _text(value)
+        if (kind, key) == ("findings", "Gate"):
+            outcome, _, rest = words.partition(" ")
+            words = f"<strong>{outcome}</strong> {rest}"
+        return f"<div><dt>{_text(key)}</dt> <dd>{words}</dd></div>"
+
+    return _tag("dl", "\n".join(pair(*item) for item in items), kind)
 
 
 def _opening(report: Report) -> str:
@@ -94,7 +100,7 @@ def _opening(report: Report) -> str:
         *map(_answer, report.answers),
     ]
     if report.warnings:
-        warnings = [("Warning", f"{words[:1].upper()}{words[1:]}.") for words in report.warnings]
+        warnings = [("Warning", sentence(words)) for words in report.warnings]
         parts.append(_tag("div", _definitions(warnings, "findings"), "answer", "warning"))
     return "\n".join(parts)
 
@@ -102,8 +108,6 @@ def _opening(report: Report) -> str:
 def _answer(answer: Answer) -> str:
     headline = _tag("p", _text((answer.name and f"{answer.name}: ") + answer.headline), "headline")
     findings = _definitions(answer.findings, "findings") if answer.findings else ""
-    word = f"<dt>Gate</dt> <dd>{answer.tone.capitalize()}."
-    findings = findings.replace(word, word.replace("<dd>", "<dd><strong>") + "</strong>")
     return _tag("div", headline + findings, "answer", answer.tone, "one-of" * bool(answer.name))
 
 
@@ -133,7 +137,7 @@ def _table(table: Table) -> str:
     axis = charts.Axis.over(table.extent()) if table.axis else None
     width = len(table.header) + bool(axis)
     head = "".join(
-        _tag("th", _text(name), "number" * (k >= table.names))
+        _tag("th", _text(name), "number" * (k >= table.names), "long" * (len(name) > _SHORT))
         for k, name in enumerate(table.header)
     )
     if axis:
@@ -146,11 +150,20 @@ def _table(table: Table) -> str:
             chart = _tag("td", charts.strip(axis, panel, row.mark), "chart") if axis else ""
             rows.append(_tag("tr", _cells(table, row) + chart, row.kind))
     body = _tag("thead", _tag("tr", head)) + _tag("tbody", "\n".join(rows))
-    parts = [_tag("div", _tag("table", body), "scroll", "short" * (len(rows) <= 20))]
+    parts = [
+        _tag(
+            "div",
+            _tag("table", body, "ranking" * (bool(axis) and table.names == 1)),
+            "scroll",
+            "short" * (len(rows) <= 20),
+        )
+    ]
     if words := f"{table.key} {table.note}".strip():
         parts.append(_tag("p", _text(words), "aside", "key"))
     if table.more:
-        parts.append(_tag("details", _tag("summary", _text(table.more_name)) + _table(table.more)))
+        parts.append(
+            _tag("details", _tag("summary", _text(table.more_name)) + _table(table.more()))
+        )
     return "\n".join(parts)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 _SMALLEST, _LARGEST = 1e-6, 1e15
@@ -16,7 +17,8 @@ def figure(value: float, digits: int = 3) -> str:
     if math.isinf(value):
         return "infinity"
     if not _SMALLEST <= abs(value) < _LARGEST:
-        return f"{value:z.{digits}g}"
+        short = f"{value:z.{digits}g}"
+        return f"{Decimal(short):,f}" if _LARGEST <= abs(value) < _LARGEST**2 else short
     text = f"{value:,.{_places(value, digits)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 

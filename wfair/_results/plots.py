@@ -12,9 +12,10 @@ from wfair._results import decision_answer, decision_report, score_answer, score
 from wfair._results.blocks import Curve, Row, Table
 from wfair._results.charts import Axis
 from wfair._results.decision_record import DecisionRecord
-from wfair._results.figures import BLUE, GREY, SAND, VERMILION
-from wfair._results.numbers import given
-from wfair._results.records import AuditRecord
+from wfair._results.decision_thresholds import threshold_curve
+from wfair._results.figures import BLUE, GREY, SAND, VERMILION, shade_of
+from wfair._results.numbers import Scale, given
+from wfair._results.records import AuditRecord, ProjectionRecord
 from wfair._results.score_report import means
 
 if TYPE_CHECKING:
@@ -36,18 +37,25 @@ def panels(ax: Any, count: int, labels: list[str], row_height: float) -> tuple[A
         return tuple(np.ravel(np.array(ax, dtype=object)))[:count]
     pyplot = require("matplotlib.pyplot", "plot")
     size = 5 * count + 0.1 * max(map(len, labels)), max(4.2, 1.9 + row_height * len(labels))
-    return tuple(pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0])
+    figure = pyplot.figure(figsize=size, layout="constrained")
+    return tuple(figure.subplots(1, count, squeeze=False, gridspec_kw={"wspace": 0.06})[0])
 
 
-def legend_below(ax: Axes, columns: int, title: str | None = None) -> None:
+def legend_below(ax: Axes, columns: int) -> None:
+    """Each name once, however many things carry it."""
     from matplotlib.transforms import ScaledTranslation
 
-    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    handles = [*ax.collections, *ax.patches, *ax.lines]
-    named = {own.get_label(): own for own in handles if not str(own.get_label()).startswith("_")}
-    if named := {name: own for name, own in named.items() if name}:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-        ax.legend(named.values(), named, ncols=columns, title=title, frameon=False, **place)
+    handles, labels = ax.get_legend_handles_labels()
+    if named := dict(zip(labels, handles, strict=True)):
+        ax.legend(
+            named.values(),
+            named.keys(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans),
+            ncols=columns,
+            frameon=False,
+        )
 
 
 def plain_ticks(ax: Axes, extent: tuple[float, float]) -> None:
@@ -68,8 +76,8 @@ def row_labels(table: Table) -> list[str]:
     ]
 
 
-def name_rows(ax: Axes, table: Table) -> list[range]:
-    """Label the y axis with the table's groups and sizes. Returns where each panel's rows lie."""
+def name_rows(ax: Axes, table: Table) -> list[dict[int, Row]]:
+    """Label the y axis with the table's groups and sizes. Returns each panel's rows, by height."""
     labels, places, start = row_labels(table), [], 0
     ax.set_yticks(range(len(labels)), labels)
     ax.set(ylim=(len(labels) - 0.4, -0.7), ylabel=f"{literal(table.header[0])} (people)")
@@ -79,53 +87,70 @@ def name_rows(ax: Axes, table: Table) -> list[range]:
         if panel.title:
             ticks[start].set_fontweight("bold")
             start += 1
-        places.append(range(start, start := start + len(panel.rows)))
-        for y, row in zip(places[-1], panel.rows, strict=True):
+        places.append(dict(enumerate(panel.rows, start)))
+        start += len(panel.rows)
+        for y, row in places[-1].items():
             if row.kind:
                 ticks[y].set(color=GREY, fontstyle="italic")
             if row.kind == "left-out":
-                style = {"color": GREY, "fontstyle": "italic", "va": "center"}
-                ax.text(0.02, y, row.tag, transform=ax.get_yaxis_transform(), **style)
+                beside = ax.get_yaxis_transform()
+                ax.text(0.02, y, row.tag, transform=beside, color=GREY, style="italic", va="center")
     return places
 
 
+def entitle(ax: Axes, record: wording.Record | ProjectionRecord, title: str) -> None:
+    ax.set_title(f"{title}\n{literal(wording.population(record), 50)}".strip())
+
+
 def plot_audit(result: AuditRecord, ax: Any) -> tuple[Axes, ...]:
-    table = means(result)
+    lead = score_answer.leading(result)
+    table = means(result, lead)
     axes = panels(ax, 2, row_labels(table), 0.25)
     _ranking(axes[0], table, f"tolerance of {given(result.tolerance)}")
-    axes[0].set_title(f"Mean scores, with {wording.interval_name(result)}s")
+    entitle(axes[0], result, f"Mean scores, with {wording.interval_name(result)}s")
     if len(axes) > 1:
         _curve(axes[1], score_method.null_law(result))
-        axes[1].set_title(_outcome(result, score_answer.joint_p(result)))
+        p = score_answer.joint_p(result)
+        axes[1].set_title(_outcome(result, p, lead.stands_out, result.tolerance))
     return axes
 
 
 def plot_decisions(result: DecisionRecord, ax: Any) -> tuple[Axes, ...]:
-    table, curve = decision_report.ratios(result), decision_report.threshold_curve(result)
+    table, curve = decision_report.ratios(result), threshold_curve(result)
     axes = panels(ax, 1 + (curve is not None), row_labels(table), 0.25)
-    places = _ranking(axes[0], table, f"below {given(result.min_ratio)}")
-    rows = zip((y for own in places for y in own), table.rows, strict=True)
-    rates = {y: row.cells[3] for y, row in rows if row.kind != "skip"}
+    rows = _ranking(axes[0], table, f"below {given(result.min_ratio)}")
+    rates = {y: row.cells[3] + _flips(row) for y, row in rows.items() if row.source}
     side = axes[0].secondary_yaxis("right")
     side.set_ticks([*rates], [*rates.values()])
-    side.set_ylabel("share selected")
+    side.set_ylabel("share selected" + " (flips to one rate)" * (result.distance is not None))
     side.tick_params(length=0)
-    outcome = _outcome(result, decision_answer.joint_p(result))
-    axes[0].set_title(f"Ratios, with {wording.interval_name(result)}s\n{outcome}")
+    pair_differs = decision_answer.leading(result).pvalue < result.alpha
+    outcome = _outcome(result, decision_answer.joint_p(result), pair_differs)
+    entitle(axes[0], result, f"{outcome}\nRatios, with {wording.interval_name(result)}s")
     if curve and len(axes) > 1:
         _curve(axes[1], curve)
         axes[1].set_title("How the ratio moves with the threshold")
     return axes
 
 
-def _outcome(result: wording.Record, p: str) -> str:
-    return f"Overall test: {'groups differ' if result.reject else 'no difference shown'} ({p})"
+def _flips(row: Row) -> str:
+    cell = row.source
+    if row.kind or not cell.flips:
+        return ""
+    return f" ({'+' if cell.moved_rate > cell.rate else '−'}{Scale(1)(cell.flips, 0)})"
 
 
-def _ranking(ax: Axes, table: Table, band_name: str) -> list[range]:
+def _outcome(result: wording.Record, p: str, pair_differs: bool, tolerance: float = 0) -> str:
+    beyond = f" beyond {given(tolerance)}" * bool(tolerance)
+    if result.reject:
+        return f"Groups differ{beyond} ({p})"
+    return f"No overall difference{beyond} shown ({p})" + ",\nbut one pair differs" * pair_differs
+
+
+def _ranking(ax: Axes, table: Table, band_name: str) -> dict[int, Row]:
     places, (left, right) = name_rows(ax, table), table.extent()
-    rows = zip((y for own in places for y in own), table.rows, strict=True)
-    marks = {y: row.mark for y, row in rows if row.mark}
+    rows = {y: row for own in places for y, row in own.items()}
+    marks = {y: row.mark for y, row in rows.items() if row.mark}
     low, high = np.clip([mark.interval for mark in marks.values()], left, right).reshape(-1, 2).T
     ax.hlines([*marks], low, high, [_MARKS[mark.strong][1] for mark in marks.values()], linewidth=2)
     for y, (value, (start, end), strong) in marks.items():
@@ -134,34 +159,37 @@ def _ranking(ax: Axes, table: Table, band_name: str) -> list[range]:
         ax.plot(value, y, shape, color=colour, markerfacecolor=fill, label=name)
         for edge, arrow, cut in (left, "<", start < left), (right, ">", end > right):
             if cut:
-                ax.plot(edge, y, arrow, color=colour, markersize=5, clip_on=False)
+                ax.plot(edge, y, arrow, color=colour, markersize=7, clip_on=False)
     for panel, own in zip(table.panels, places, strict=True):
-        reach = own.start - 0.5, own.stop - 0.5
+        reach = min(own) - 0.5, max(own) + 0.5
         if panel.band:
             band = np.clip(panel.band, left, right)
-            ax.fill_betweenx(reach, *band, color=SAND, zorder=0, label=band_name)
+            ax.fill_betweenx(reach, *band, color=shade_of(panel.band), zorder=0, label=band_name)
         if panel.line is not None:
             ax.plot([panel.line] * 2, reach, "--", color=GREY, zorder=1, label="reference")
     plain_ticks(ax, (left, right))
     ax.set_xlabel(table.axis)
     ax.grid(axis="x", alpha=0.3)
     legend_below(ax, 2)
-    return places
+    return rows
 
 
 def _curve(ax: Axes, curve: Curve) -> None:
     (left, right), (bottom, top) = curve.x_extent(), curve.y_extent()
     ax.plot(curve.x, curve.y, color=BLUE)
     if not curve.upright:
-        ax.axhspan(bottom, curve.bound, color=SAND, zorder=0, label=curve.bound_name)
+        ax.axhspan(-1, curve.bound, color=SAND, zorder=0, label=curve.bound_name)
     elif math.isfinite(curve.bound):
         ax.axvspan(curve.bound, right, color=SAND, zorder=0)
         ax.axvline(curve.bound, color=GREY, linestyle="--", label=curve.bound_name)
     if curve.here > right:  # on the axis itself, so that its height is not read as a chance
-        style = {"color": VERMILION, "markersize": 10, "clip_on": False, "zorder": 3}
-        ax.plot(right, bottom, ">", label=curve.here_name, **style)
+        ax.plot(right, bottom, ">", color=VERMILION, ms=10, clip_on=False, label=curve.here_name)
     else:
         ax.axvline(curve.here, color=VERMILION, linewidth=2, label=curve.here_name)
     plain_ticks(ax, (left - (right - left) / 100, right))
-    ax.set(ylim=(bottom, 1.02 * top), xlabel=literal(curve.x_name, 60), ylabel=curve.y_name)
+    ax.set(
+        ylim=(bottom if curve.upright else -0.02, 1.02 * top),
+        xlabel=literal(curve.x_name, 60),
+        ylabel=curve.y_name,
+    )
     legend_below(ax, 1)

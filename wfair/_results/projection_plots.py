@@ -12,11 +12,19 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from wfair._inputs.features import Features
-from wfair._results.blocks import Mark, Row, Table, shortened
+from wfair._results.blocks import Row, Table, padded, shortened
 from wfair._results.figures import BLUE, GREY, PALETTE, VERMILION
-from wfair._results.plots import legend_below, literal, name_rows, panels, plain_ticks, row_labels
-from wfair._results.records import ProjectionRecord, by_stratum
-from wfair._results.wording import Names, shown
+from wfair._results.plots import (
+    entitle,
+    legend_below,
+    literal,
+    name_rows,
+    panels,
+    plain_ticks,
+    row_labels,
+)
+from wfair._results.records import ProjectionRecord
+from wfair._results.wording import Names, feature_name, ranked, sized, unranked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +44,7 @@ class _Scores(NamedTuple):
 
 
 def plot_projection(moved: ProjectionRecord, ax: Any) -> tuple[Axes, ...]:
-    planar, table = len(moved.direction) == 2, _ranked(moved)
+    planar, table = len(moved.direction) == 2, _groups(moved)
     axes = panels(ax, 1 + planar, row_labels(table), 0.42)
     if planar:
         _transport(axes[-1], moved)
@@ -45,25 +53,10 @@ def plot_projection(moved: ProjectionRecord, ax: Any) -> tuple[Axes, ...]:
     return axes
 
 
-def _ranked(moved: ProjectionRecord) -> Table:
-    """The groups to draw. A row's last entry is the place of its cell."""
-    names, place = Names(moved), {id(cell): k for k, cell in enumerate(moved.cells)}
-    rows = [
-        (
-            c,
-            Row(
-                [shown(c.group), f"{c.count:,}", str(place[id(c)])], Mark(c.mean_score, c.interval)
-            ),
-        )
-        for own in by_stratum(moved.cells)
-        for c in sorted(own, key=lambda cell: -cell.offset)
-    ]
-    unranked = [
-        (cell, Row([shown(cell.group), f"{cell.count:,}"], None, "left out", "left-out"))
-        for cell in moved.excluded
-        if cell.reason != "absent"
-    ]
-    return shortened(Table([names.groups], [*names.panels([*rows, *unranked]).values()]))
+def _groups(moved: ProjectionRecord) -> Table:
+    names = Names(moved)
+    rows = [Row(sized(cell), source=cell) for cell in ranked(moved.cells)]
+    return shortened(Table([names.groups], names.panels(rows + unranked(moved, sized))))
 
 
 def _some(count: int, most: int) -> NDArray[np.intp]:
@@ -87,25 +80,28 @@ def _scores(moved: ProjectionRecord, places: list[int]) -> list[_Scores]:
 
 
 def _distributions(ax: Axes, moved: ProjectionRecord, table: Table) -> None:
-    heights = (y for own in name_rows(ax, table) for y in own)
-    rows = {y: int(row.cells[2]) for y, row in zip(heights, table.rows, strict=True) if row.mark}
+    place = {id(cell): k for k, cell in enumerate(moved.cells)}
+    listed = (entry for own in name_rows(ax, table) for entry in own.items())
+    rows = {y: place[id(row.source)] for y, row in listed if not row.kind}
     scores = _scores(moved, [*rows.values()])
     low = min(min(own.before.min(), own.after.min()) for own in scores)
     high = max(max(own.before.max(), own.after.max()) for own in scores)
-    margin = max((high - low) / 30, abs(high) * 1e-12) if high > low else abs(high) / 10 or 0.1
-    edges = np.linspace(low - margin, high + margin, 41)
+    edges = np.linspace(*padded(low, high), 41)
+    width = edges[1] - edges[0]
     # Bins would split or join the few values of a scale such as deciles.
-    steps = np.unique(np.round(np.concatenate([own.before for own in scores]) / margin, 6))
+    steps = np.unique(np.round(np.concatenate([own.before for own in scores]) / width, 6))
     for (y, k), own in zip(rows.items(), scores, strict=True):
         base, cell = y + 0.3, moved.cells[k]
         if len(steps) <= _MOST_SPIKES:
-            _spikes(ax, own, base, margin)
+            _spikes(ax, own, base, width)
         else:
             _histograms(ax, own, base, edges)
+        ax.axhline(base, color=_PALE, linewidth=0.6, zorder=0)
         ax.plot(cell.mean_score, base, "o", color=GREY, mfc="white", label="mean before")
         ax.plot(cell.moved_mean_score, base, "^", color=VERMILION, label="mean after")
     plain_ticks(ax, (edges[0], edges[-1]))
-    ax.set(xlabel="score", title="Scores before and after the move")
+    ax.set_xlabel("score")
+    entitle(ax, moved, "Scores before and after the move")
     legend_below(ax, 2)
 
 
@@ -144,9 +140,9 @@ def _transport(ax: Axes, moved: ProjectionRecord) -> None:
 
     def draw(own: list[bool], name: str, colour: str, marker: Any) -> None:
         if any(own):
-            style = {"s": size, "marker": marker}
-            ax.scatter(*before[own].T, facecolors="none", edgecolors=colour, alpha=0.6, **style)
-            ax.scatter(*after[own].T, color=colour, label=name, zorder=3, **style)
+            (x0, y0), (x1, y1) = before[own].T, after[own].T
+            ax.scatter(x0, y0, size, marker=marker, facecolors="none", edgecolors=colour, alpha=0.6)
+            ax.scatter(x1, y1, size, marker=marker, color=colour, label=name, zorder=3)
 
     for group, colour, marker in zip(named, cycle(PALETTE), cycle(_MARKERS)):
         # matplotlib leaves a name that starts with "_" out of its legend.
@@ -154,11 +150,11 @@ def _transport(ax: Axes, moved: ProjectionRecord) -> None:
         draw([own == group for own in groups], " " * name.startswith("_") + name, colour, marker)
     draw([own is not None and own not in named for own in groups], "other groups", GREY, "p")
     if any(idle := [own is None for own in groups]):
-        ax.scatter(*after[idle].T, s=size, marker="x", color=_PALE, label="not compared")
+        ax.scatter(
+            after[idle, 0], after[idle, 1], size, marker="x", color=_PALE, label="not compared"
+        )
     ax.scatter([], [], s=size, facecolors="none", edgecolors=GREY, label="hollow: before the move")
-    x, y = (
-        f"feature {n}" if isinstance(n, int) else literal(shown(n)) for n in moved.feature_names
-    )
+    x, y = (literal(feature_name(name)) for name in moved.feature_names)
     sampled = f" ({len(picked)} of {len(moved.index):,} atoms)" * (len(picked) < len(moved.index))
     ax.set(xlabel=x, ylabel=y, title=f"Transport lines{sampled}")
     legend_below(ax, 2)

@@ -5,7 +5,7 @@ A ``gate`` is None, or its bound: ``max_gap`` for scores and ``min_ratio`` for d
 
 from collections.abc import Sequence
 
-from wfair._results import decision_report, score_method, score_report
+from wfair._results import decision_method, decision_report, score_method, score_report
 from wfair._results.blocks import Report, Section
 from wfair._results.decision_record import DecisionRecord
 from wfair._results.records import AuditRecord
@@ -28,4 +28,4 @@ def compose(results: Sequence[Record], gate: float | None) -> Report:
 def method(results: Sequence[Record]) -> Section:
     if len(results) == 1 and isinstance(results[0], AuditRecord):
         return Section("Method", score_method.method(results[0]))
-    return Section("Method", decision_report.method(_tables(results)))
+    return Section("Method", decision_method.method(_tables(results)))

@@ -7,7 +7,7 @@ from wfair._results import wording
 from wfair._results.blocks import Answer
 from wfair._results.law import pvalue_phrase
 from wfair._results.numbers import Scale, confidence, given, p_phrase
-from wfair._results.records import AuditRecord, Gap, Gate
+from wfair._results.records import AuditRecord, Gap, Gate, Lead
 from wfair._results.wording import Names, people
 
 
@@ -23,30 +23,26 @@ def joint_p(result: AuditRecord) -> str:
     return pvalue_phrase(result, lambda pvalue: p_phrase(pvalue, result.alpha))
 
 
-def leading(result: AuditRecord) -> tuple[Gap, bool]:
-    """The best-supported gap, and whether it stands out. If any gap does, this one does."""
-    gap, _, stands_out = result._leading()
-    if not stands_out:
+def leading(result: AuditRecord) -> Lead:
+    """The best-supported gap. If any gap stands out, so does this one."""
+    lead = result._leading()
+    if not lead.stands_out:
         strongest = result._gap(result._pairs.ranked(1)[0])
         if strongest.pvalue < result.alpha:
-            return strongest, True
-    return gap, stands_out
+            return lead._replace(gap=strongest, stands_out=True)
+    return lead
 
 
-def answer(result: AuditRecord, gate: Gate | None = None) -> Answer:
-    gap, stands_out = leading(result)
+def answer(result: AuditRecord, lead: Lead, gate: Gate | None) -> Answer:
+    gap, _, stands_out = lead
     words = _best_gap(result, gap) if stands_out else _no_gap(result, gap)
     if not (stands_out or result.reject or gate):
         widest = scale_of(result)(result._pairs.widest_allowed(), 0)
-        words += (
-            f" This does not show that the means are equal: the intervals allow a gap of {widest}."
-        )
-    findings = [("Gap", words)]
+        words += f" A gap is not ruled out: the intervals allow one as large as {widest}."
+    findings = [("Gap", words), *([("Gate", _gate(result, gate))] if gate else [])]
+    findings.append(("Left out", wording.left_out(result)))
     if result.control_names:
         findings.append(("Pooled", _pooled(result)))
-    if gate:
-        findings.append(("Gate", _gate(result, gate)))
-    findings.append(("Left out", wording.left_out(result)))
     headline = wording.headline(
         result, "mean scores", joint_p(result), stands_out, result.tolerance
     )
@@ -67,9 +63,7 @@ def _described(result: AuditRecord, gap: Gap, with_p: bool) -> str:
     scale, (low, high) = scale_of(result), gap.interval
     interval = scale.interval((low, high) if gap.difference >= 0 else (-high, -low))
     p = f"; {p_phrase(gap.pvalue, result.alpha)}" * with_p
-    words = _higher(result, gap, scale(abs(gap.difference), 0))
-    if not gap.difference:
-        words = words.replace(f"{scale(0.0)} higher", "no higher", 1)
+    words = _higher(result, gap, scale(abs(gap.difference), 0) if gap.difference else "no")
     return f"{words} ({wording.interval_name(result)} {interval}{p})"
 
 

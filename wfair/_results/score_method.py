@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from wfair._base.text import counted
 from wfair._results import wording
 from wfair._results.blocks import Aside, Bullets, Curve, Row, Section, Table, shortened
 from wfair._results.law import plotted_law
@@ -11,7 +12,7 @@ from wfair._results.numbers import figure
 from wfair._results.records import AuditRecord, Cell
 from wfair._results.score_answer import scale_of
 from wfair._results.score_report import joint_test
-from wfair._results.wording import Names, series, shown
+from wfair._results.wording import Names, feature_name, series, shown
 
 _MOST_FEATURES = 4
 _LIMITS = (
@@ -80,19 +81,18 @@ def _moves(result: AuditRecord) -> Section:
             return "nothing"
         if result.space != "features":
             return _by("score" if result.space == "score" else "log-odds", cell.mean_shift)
-        parts = [
-            _by(f"feature {name}" if isinstance(name, int) else shown(name), cell.mean_shift * v)
-            for name, v in features[: _MOST_FEATURES + 1]
-        ]
-        return series(parts + [""] * (len(features) - len(parts)), _MOST_FEATURES)
+        parts = [_by(feature_name(f), cell.mean_shift * v) for f, v in features[:_MOST_FEATURES]]
+        if rest := len(features) - len(parts):
+            parts.append(f"smaller moves in {counted(rest, 'other feature')}")
+        return series(parts)
 
-    rows = [
-        (c, Row([shown(c.group), change(c), scale(c.mean_score), scale(c.moved_mean_score)]))
-        for own in result._strata
-        for c in sorted(own, key=lambda cell: -cell.offset)
-    ]
+    def row(cell: Cell) -> Row:
+        means = scale(cell.mean_score), scale(cell.moved_mean_score)
+        return Row([shown(cell.group), change(cell), *means], source=cell)
+
+    rows = map(row, wording.ranked(result.cells))
     header = [names.groups, "average change for each person", "mean score", "after the move"]
-    table = shortened(Table(header, [*names.panels(rows).values()], names=2))
+    table = shortened(Table(header, names.panels(rows), names=2))
     return Section(title, [_meaning(result), table])
 
 

@@ -24,7 +24,7 @@ def report(*results: Record, gate: float | None = None) -> str:
     whole = compose(results, gate)
     parts = [f"{_wrapped(whole.question)}\n{_wrapped(whole.scope)}", *map(_answer, whole.answers)]
     parts.append("\n".join(_named("Warning", words) for words in whole.warnings))
-    for section in whole.sections:
+    for section in [*whole.sections, *whole.details]:
         tables = [_table(block) for block in section.blocks if isinstance(block, Table)]
         parts.append("\n".join([section.title, *tables]))
     parts.append("\n".join(_named("" if k else "Method", t) for k, t in enumerate(whole.tests)))

@@ -1,16 +1,15 @@
 """What reports on scores and on decisions say alike, in the user's own names and values."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from wfair._base.text import counted, name_of
 from wfair._results.blocks import Panel, Row
 from wfair._results.decision_record import DecisionRecord
 from wfair._results.numbers import confidence, given, p_text
-from wfair._results.records import AuditRecord, ProjectionRecord
+from wfair._results.records import AuditRecord, Cell, ProjectionRecord, by_stratum
 
 Record = AuditRecord | DecisionRecord
-Stratum = tuple[Hashable, Hashable]
 
 _REASONS = {
     "too_few_rows": "in groups too small to compare",
@@ -39,6 +38,10 @@ def shown(value: Hashable) -> str:
     """A user's value, in quotes if it would otherwise be invisible."""
     name = name_of(value)
     return name if name and name == name.strip() else f'"{name}"'
+
+
+def feature_name(name: Hashable) -> str:
+    return f"feature {name}" if isinstance(name, int) else shown(name)
 
 
 def _columns(names: Sequence[Hashable], otherwise: str) -> str:
@@ -84,26 +87,46 @@ class Names:
         detail = "; ".join(filter(None, [self.stratum(cell.label, cell.control), remark]))
         return self.group(cell.group) + (detail and f" ({detail})")
 
-    def panels(self, rows: Iterable[tuple[Any, Row]]) -> dict[Stratum, Panel]:
-        """Each cell's row, in the order given, under the title of its stratum."""
-        panels: dict[Stratum, Panel] = {}
-        for cell, row in rows:
-            if (key := (cell.label, cell.control)) not in panels:
-                panels[key] = Panel([], self.stratum(*key))
-            panels[key].rows.append(row)
-        return panels
+    def panels(self, rows: Iterable[Row]) -> list[Panel]:
+        """Rows about cells, in the order given, under the titles of their strata."""
+        strata: dict[tuple[Hashable, Hashable], list[Row]] = {}
+        for row in rows:
+            strata.setdefault((row.source.label, row.source.control), []).append(row)
+        return [Panel(own, self.stratum(*key)) for key, own in strata.items()]
+
+
+def ranked(cells: Iterable[Cell]) -> list[Cell]:
+    """Stratum by stratum, from the highest mean score down."""
+    return [cell for own in by_stratum(cells) for cell in sorted(own, key=lambda c: -c.offset)]
+
+
+def sized(cell: Any) -> list[str]:
+    """The entries that a group's row starts with."""
+    return [shown(cell.group), f"{cell.count:,}"]
+
+
+def unranked(record: Record | ProjectionRecord, entries: Callable[[Any], list[str]]) -> list[Row]:
+    """A row for each group that occurs but was left out."""
+    return [
+        Row(entries(cell), tag="left out", kind="left-out", source=cell)
+        for cell in record.excluded
+        if cell.reason != "absent"
+    ]
+
+
+def population(record: Record | ProjectionRecord) -> str:
+    """Whom the criterion compares; nothing, if that is everyone."""
+    name, label = Names(record).label, record.cells[0].label
+    if record.criterion == "equalized_odds":
+        return f"among people with the same {name}"
+    return "" if label is None else f"among people with {name} = {shown(label)}"
 
 
 def question(records: Sequence[Record], measure: str) -> str:
-    record, names = records[0], Names(records[0])
-    by = " or by ".join(Names(record).groups for record in records)
-    among = ""
-    if record.criterion == "equalized_odds":
-        among = f", among people with the same {names.label}"
-    elif (label := record.cells[0].label) is not None:
-        among = f", among people with {names.label} = {shown(label)}"
-    within = f", within each level of {names.controls}" * bool(record.control_names)
-    return f"Does {measure} differ by {by}{among}{within}?"
+    first = records[0]
+    by = series((f"by {Names(record).groups}" for record in records), last="or")
+    within = f"within each level of {Names(first).controls}" * bool(first.control_names)
+    return f"Does {measure} differ {', '.join(filter(None, [by, population(first), within]))}?"
 
 
 def scope(record: Record) -> str:

@@ -1,0 +1,299 @@
+"""What a report says. Pages are made of the same sentences and tables."""
+
+import math
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from scipy.special import expit
+from support import FIXTURES, audit, sample
+
+import wfair
+from wfair._results import numbers, text
+from wfair._results.blocks import Mark, Panel, Row, Table
+
+pytestmark = pytest.mark.filterwarnings("ignore::wfair.AuditWarning")
+
+
+def said(*results, gate=None):
+    return " ".join(text.report(*results, gate=gate).split())
+
+
+def scores(groups, **options):
+    """An audit of demographic parity, from each group's scores."""
+    names = np.repeat([*groups], [len(own) for own in groups.values()])
+    data = pd.DataFrame({"risk": np.concatenate([*groups.values()]), "town": names})
+    options = {"criterion": "demographic_parity", "data": data} | options
+    return wfair.audit_scores(None, "risk", sensitive_features="town", **options)
+
+
+def decisions(groups, **options):
+    """From each group's number selected and number of people."""
+    lines = [
+        (name, hired, count)
+        for name, (selected, people) in groups.items()
+        for hired, count in (("yes", selected), ("no", people - selected))
+    ]
+    data = pd.DataFrame(lines, columns=["town", "hired", "n"])
+    options |= {"data": data, "counts": "n", "pos_decision": "yes"}
+    return wfair.audit_decisions(None, "hired", sensitive_features="town", **options)
+
+
+def even(low, high, n):
+    return np.linspace(low, high, n)
+
+
+@pytest.mark.parametrize(
+    ("criterion", "among"),
+    [
+        ("equal_opportunity", ", among people with repaid = yes"),
+        ("predictive_equality", ", among people with repaid = no"),
+        ("equalized_odds", ", among people with the same repaid"),
+        ("demographic_parity", ""),
+    ],
+)
+def test_the_question_is_in_the_users_words(criterion, among):
+    y, z, group = sample()
+    data = pd.DataFrame({"repaid": np.array(["no", "yes"])[y], "risk": expit(z), "sex": group})
+    data["age"] = pd.cut(np.arange(len(y)) % 40 + 18, [17, 25, 99])
+    options = {"data": data, "sensitive_features": "sex", "control_features": "age"}
+    options |= {"criterion": criterion, "pos_label": "yes"}
+    rest = f"differ by sex{among}, within each level of age?"
+    result = wfair.audit_scores("repaid", "risk", **options)
+    assert said(result).startswith(f"Does the mean risk {rest}")
+    assert "higher for sex = 1 than for sex = 0" in said(result)
+    assert "age = (17, 25]" in said(result)
+    assert str(wfair.AuditResult.from_json(result.to_json())) == str(result)
+    cut = wfair.audit_decisions("repaid", "risk", threshold=0.5, **options)
+    assert said(cut).startswith(f"Does the share selected (risk at least 0.5) {rest}")
+    for own in result, cut:
+        assert "Pooled: Over all levels of age" in said(own)
+        assert "Interval(" not in own.to_html()
+        assert "reject" not in (said(own) + own.to_html()).lower()
+
+
+def test_the_headline_names_the_best_supported_gap_and_not_the_widest():
+    low, high = even(0.2, 0.7, 500), even(0.3, 0.8, 400)
+    words = said(scores({"Avon": low, "Bath": high, "Tiny": np.array([0.1, 0.95, 0.99, 0.99])}))
+    ends = stats.ttest_ind(high, low, equal_var=False).confidence_interval()
+    assert "Mean scores differ between groups by more than chance explains" in words
+    assert (
+        "Gap: The mean score is 0.100 higher for Bath than for Avon "
+        f"(95% interval {ends.low:.3f} to {ends.high:.3f}; p < 0.0001)"
+    ) in words
+    assert re.search("Tiny 4 .* Bath 400 0.550 .* Avon 500 0.450 ", words)
+    assert re.search(r"interval p Bath Avon 0.100 [^*]* \* < 0.0001 Tiny [^*]* \* Beyond", words)
+
+
+def test_a_pair_is_given_beside_a_joint_test_that_misses_it():
+    groups = {"Avon": even(0.2, 0.7, 500), "Bath": even(0.3, 0.8, 500), "Tiny": [0.1, 0.9]}
+    result = scores(groups, calibration="small_sample")
+    assert not result.reject
+    words = said(result)
+    assert "Two groups' mean scores differ by more than chance explains, though the" in words
+    assert f"does not show it (p = {result.pvalue:.2f})" in words
+    assert "0.100 higher for Bath than for Avon" in words
+
+
+@pytest.mark.parametrize("reject", [False, True])
+def test_without_a_pair_the_group_that_stands_out_most_is_named(reject):
+    groups = {"Avon": even(0.2, 0.8, 90), "Bath": even(0.2, 0.8, 90), "Cove": even(0.17, 0.77, 90)}
+    words = said(replace(scores(groups), reject=reject))
+    assert "No single pair of groups stands out." in words
+    assert "is Cove (90 people): its mean score is 0.030 below theirs" in words
+    assert ("not shown to differ" in words) == ("A gap is not ruled out" in words) == (not reject)
+
+
+def test_the_law_is_named_and_draws_bound_its_p():
+    groups = {"Avon": even(0.1, 0.3, 15), "Bath": even(0.6, 0.9, 200)}
+    result = scores(groups, n_resamples=999)
+    assert "than chance explains (p < 0.001)." in said(result)
+    assert f"Method: permutation law, 999 draws, since {len(result.small_cells)} cell" in said(
+        result
+    )
+
+
+def test_the_three_outcomes_of_a_gate_on_scores():
+    groups = {"Avon": even(0.2, 0.7, 500), "Bath": even(0.3, 0.8, 500), "Tiny": [0.1, 0.9]}
+    result = scores(groups, min_cell_size=30)
+    assert "Gate" not in said(result)
+    assert (
+        "Gate: Pass. Every gap is within the bound of 0.2: with 95% confidence, none exceeds "
+        f"{result.gap_bound:.3f}. The pass makes no claim for Tiny. "
+        "Left out: 2 people in groups of fewer than 30: Tiny."
+    ) in said(result, gate=0.2)
+    assert re.search(
+        r"Gate: Fail.* at least 0.08\d higher for Bath than for Avon", said(result, gate=0.05)
+    )
+    unsure = said(result, gate=0.11)
+    assert "Gate: Inconclusive." in unsure
+    assert f"About {result.rows_needed(0.11):,} rows in all" in unsure
+    assert "No number of rows" in said(result, gate=abs(result.gaps[0].difference))
+
+
+def test_a_reference_raw_scores_a_tolerance_and_weights_are_stated():
+    groups = {"Avon": even(2e5, 4e5, 90), "Bath": even(1e5, 3e5, 90), "Cove": even(2e5, 4e5, 90)}
+    options = {"score_type": "raw", "tolerance": 2500, "sample_weight": np.ones(270)}
+    words = said(scores(groups, reference="Avon", **options))
+    assert "270 people, with weights. The reference is Avon." in words
+    assert "by more than the tolerance of 2,500" in words
+    assert "100,000 higher for Avon than for Bath" in words
+    assert "Bath Avon -100,000" in words
+    assert "Cove Avon 0 " in words
+    assert "e+" not in words
+
+
+def test_who_was_left_out_comes_before_any_table():
+    race = ["Asian"] * 8 + ["Black"] * 200 + ["White"] * 200
+    data = pd.DataFrame(
+        {"race": race, "sex": ["Male", "Female"] * 204, "risk": even(0.1, 0.9, 408)}
+    )
+    data.loc[[20, 21, 22], "risk"] = np.nan
+    options = {"criterion": "demographic_parity", "min_cell_size": 30, "nan_policy": "omit"}
+    options |= {"data": data, "sensitive_features": ["race", "sex"]}
+    for result in (
+        wfair.audit_scores(None, "risk", **options),
+        wfair.audit_decisions(None, "risk", threshold=0.5, **options),
+    ):
+        assert (
+            "Left out: Everyone with race = Asian. In all, 8 people in groups of fewer than 30: "
+            "Asian × Female (4) and Asian × Male (4). 3 "
+        ) in " ".join(str(result).split("\n\n")[1].split())
+
+
+def test_a_long_ranking_keeps_its_ends_and_the_groups_that_are_named():
+    rng = np.random.default_rng(0)
+    groups = {f"town {k}": rng.uniform(0.1, 0.9, 20) for k in range(198)}
+    groups |= {"Avon": even(0.28, 0.68, 9000), "Bath": even(0.32, 0.72, 9000)}
+    result = scores(groups, calibration="small_sample")
+    table = str(result).split("\n\n")[-3]
+    means = sorted(result.cells, key=lambda cell: cell.mean_score)
+    for name in "Avon", "Bath", means[0].group, means[-1].group:
+        assert f"  {name}  " in table
+    hidden = sum(map(int, re.findall(r"… (\d+) more groups", table)))
+    assert len(re.findall(r"\d to \d", table)) + hidden == 200
+    assert len(str(result).splitlines()) < 60
+
+
+def test_a_result_of_the_first_release_has_a_report():
+    result = wfair.AuditResult.from_json((FIXTURES / "result-v1.json").read_text())
+    assert "among people with the same true label" in said(result)
+    assert result.certify(0.5).capitalize() in result.to_html(max_gap=0.5)
+
+
+def test_decisions_give_the_ratio_the_shortfall_and_the_flag():
+    result = decisions({"Avon": (600, 1000), "Bath": (450, 1000), "Cove": (480, 1000)})
+    words = said(result, gate=0.8)
+    assert words.startswith("Does the share selected (hired = yes) differ by town?")
+    assert "The rate is 45.0% for Bath against 60.0% for Avon: a ratio of 0.750" in words
+    assert "150 more of its 1,000 people would be selected" in words
+    assert "1 of 2 is below 0.8 in this sample: Bath (0.750)." in words
+    assert re.search(r"Cove 1,000 480 48.0% 0.800 [^b]* Bath .* below 0.8", words)
+    for bound, outcome in (0.5, "Pass"), (0.8, "Inconclusive"), (0.95, "Fail"):
+        assert result.certify(bound) == outcome.lower()
+        assert f"Gate: {outcome}." in said(result, gate=bound)
+
+
+def test_a_ratio_just_below_the_bound_is_not_rounded_up_to_it():
+    assert "Bath (0.7999)" in said(decisions({"Avon": (10**4, 10**4), "Bath": (7999, 10**4)}))
+
+
+def test_a_harm_is_compared_by_those_who_escape_it():
+    words = said(decisions({"Avon": (200, 1000), "Bath": (400, 1000)}, adverse=True))
+    assert "40.0% for Bath against 20.0% for Avon: a ratio of 0.750 in the shares not" in words
+    assert "200 fewer of its 1,000 people would be selected" in words
+
+
+def test_several_tables_share_a_report_and_the_worst_gate():
+    fair = decisions({"Avon": (500, 1000), "Bath": (500, 1000), "Tiny": (3, 4)}, min_cell_size=0.02)
+    unfair = replace(decisions({"Left": (500, 1000), "Right": (200, 1000)}), group_names=("hand",))
+    words = said(fair, unfair, gate=0.8)
+    assert "differ by town or by hand?" in words
+    assert "Gate: fail, by hand. By town:" in words
+    assert "The pass makes no claim for Tiny." in words
+    assert "Tiny 4 3 75.0% left out" in words
+
+
+def test_the_thresholds_and_the_flips_are_listed():
+    marks, town = np.append(np.arange(1, 11), np.arange(3, 13)), ["Avon"] * 10 + ["Bath"] * 10
+    words = said(wfair.audit_decisions(None, marks, sensitive_features=town, threshold=7))
+    assert "threshold Bath Avon lowest ratio" in words
+    assert "7 60.0% 40.0% 0.667 this audit 8 50.0% 30.0% 0.600" in words
+    assert sum(map(float, re.findall(r"([\d.]+) (?:more|fewer) \d", words))) == 2
+    median = said(wfair.audit_decisions(None, marks, sensitive_features=town, threshold="median"))
+    assert "6 70.0% 50.0% 0.714 above 6.5 60.0% 40.0% 0.667 this audit" in median
+
+
+SHAPES = [
+    {"sd": 0, "gap": 0},
+    {"sd": 0},
+    {"gap": 900},
+    {"gap": 1e-9, "sd": 1e-9},
+    {"centre": -25},
+    {"centre": 25},
+    {"centre": -700},
+    {"n": 12, "groups": 3},
+]
+
+
+def assert_clean(result, gate):
+    page = result.to_html(**gate)
+    shown = str(result) + re.sub("<style>.*?</style>|<[^>]*>", " ", page, flags=re.S)
+    assert not re.search(r"\de\+\d|-0(\.0*)?(?![\d.])|\b(nan|inf)\b|None\b(?! is)", shown)
+    assert not re.search(r'="[^"]*\b(nan|inf)\b', page)
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_any_scores_print_cleanly(shape):
+    y, z, group = sample(**shape)
+    assert_clean(audit(y, z, group), {"max_gap": 0.05})
+    assert_clean(audit(y, 1e4 * z, group, score_type="raw", reference=1), {"max_gap": 50})
+    for threshold in "median", -1e4, 1e4:
+        options = {"sensitive_features": group, "threshold": threshold}
+        assert_clean(wfair.audit_decisions(y, z, **options), {"gate": True})
+
+
+@pytest.mark.parametrize("adverse", [False, True])
+@pytest.mark.parametrize("reference", [None, "Avon"])
+@pytest.mark.parametrize("selected", [(0, 0), (5, 1), (0, 1), (5, 0)])
+def test_any_decisions_print_cleanly(selected, reference, adverse):
+    groups = {"Avon": (selected[0], 5), "Bath": (selected[1], 1)}
+    assert_clean(decisions(groups, reference=reference, adverse=adverse), {"gate": True})
+
+
+def test_reports_raise_no_warning_of_their_own():
+    result = scores(
+        {"Avon": even(0.2, 0.7, 99), "Bath": even(0.2, 0.7, 99), "Tiny": [0.5]}, min_cell_size=9
+    )
+    with warnings.catch_warnings(action="error"):
+        assert "no claim for Tiny" in result.to_html(max_gap=0.5)
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        (numbers.figure(1234.5), "1,234"),
+        (numbers.figure(0.000012345), "0.0000123"),
+        (numbers.figure(-0.0), "0"),
+        (numbers.Scale(4)(-1e-5), "0.0000"),
+        (numbers.Scale(3)(0.05004, 0.05), "0.05004"),
+        (numbers.Scale(3).interval((0.2, math.inf)), "0.200 or more"),
+        (numbers.p_text(0.04996, 0.05), "0.04996"),
+        (numbers.p_text(3e-5, 0.05), "< 0.0001"),
+        (numbers.p_text(3e-5, 1e-5), "0.000030"),
+        (numbers.distinct([100.01, 100.02]), ["100.01", "100.02"]),
+    ],
+)
+def test_numbers(printed, expected):
+    assert printed == expected
+
+
+def test_one_long_interval_does_not_crush_a_chart():
+    marks = [Mark(5, (4, 6)), Mark(6, (5, 7)), Mark(7, (-90, math.inf))]
+    low, high = Table([], [Panel([Row([], mark) for mark in marks])]).extent()
+    assert 0 < low < 4
+    assert 7 < high < 12
