@@ -5,29 +5,54 @@
 
 namespace wfair::WFAIR_LEVEL {
 
+using Words = std::uint32_t __attribute__((vector_size(kLanes >= 4 ? 32 : 16)));
+using Halves = double __attribute__((vector_size(sizeof(Words))));
+constexpr std::size_t kWords = sizeof(Words) / 4;
+
+// The top 32 bits of the doubles of two vectors.
+WFAIR_INLINE Words top_words(Halves a, Halves b) {
+#ifdef __AVX2__
+  return (Words)_mm256_permute4x64_pd((__m256d)_mm256_shuffle_ps((__m256)a, (__m256)b, 0xdd), 0xd8);
+#else
+  constexpr int kTop = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
+  const Words x = (Words)a, y = (Words)b;
+  return Words{x[kTop], x[2 + kTop], y[kTop], y[2 + kTop]};
+#endif
+}
+
 inline std::uint32_t locate(const Block& block, const Binning& binning, int cell_bits,
                             Places& places) {
+  using Signed = std::int32_t __attribute__((vector_size(sizeof(Words))));
+  using Wide = std::uint64_t __attribute__((vector_size(sizeof(Words))));
+  const Binning b = binning;
+  const Words origin = top_words(b.origin - Halves{}, b.origin - Halves{});
+  const std::uint32_t bytes = slot_bytes(block.weight);
+  Words last{};
+  const auto place = [&](const double* logit, const std::int32_t* cell, std::size_t i) {
+    const Halves x = load<Halves>(logit), y = load<Halves>(logit + kWords / 2);
+    const auto away = [&](Halves z) { return (Halves)((Wide)z & ~(std::uint64_t{1} << 63)) + b.origin; };
+    const Words u = top_words(away(x), away(y)) - origin;
+    const auto inner = (Signed)(u >> b.inner_shift), outer = (Signed)(b.knee + (u >> b.outer_shift));
+    const auto bin = (Words)(inner < outer ? inner : outer);
+    // Adding zero takes the sign off −0.
+    const Words row = bin / kPageBins * 2 + (top_words(x + 0.0, y + 0.0) >> 31);
+    store(places.page + i, (row << cell_bits) + load<Words>(cell) + kNoCells);
+    store(places.offset + i, bin % kPageBins * bytes);
+    last |= row;
+  };
   const double* const logit = block.logit;
   const std::int32_t* const cell = block.cell;
-  std::uint32_t* const __restrict page = places.page;
-  std::uint32_t* const __restrict offset = places.offset;
-  const Binning b = binning;
-  const auto top = [](double x) {
-    return static_cast<std::uint32_t>(load<std::uint64_t>(&x) >> 32);
-  };
-  const std::uint32_t origin = top(b.origin);
-  const std::uint32_t bytes = slot_bytes(block.weight);
-  std::uint32_t last = 0;
-  for (std::size_t i = 0, n = block.size; i < n; ++i) {
-    const std::uint32_t u = top(__builtin_fabs(logit[i]) + b.origin) - origin;
-    const std::uint32_t inner = u >> b.inner_shift, outer = b.knee + (u >> b.outer_shift);
-    const std::uint32_t bin = inner < outer ? inner : outer;
-    const std::uint32_t row = bin / kPageBins * 2 + (top(logit[i] + 0.0) >> 31);
-    page[i] = (row << cell_bits) + static_cast<std::uint32_t>(cell[i] + kNoCells);
-    offset[i] = bin % kPageBins * bytes;
-    last |= row;
+  const std::size_t n = block.size, whole = n - n % kWords;
+  for (std::size_t i = 0; i < whole; i += kWords) place(logit + i, cell + i, i);
+  if (whole < n) {
+    double logits[kWords] = {};
+    std::int32_t cells[kWords] = {};
+    for (std::size_t i = whole; i < n; ++i) logits[i - whole] = logit[i], cells[i - whole] = cell[i];
+    place(logits, cells, whole);
   }
-  return last;
+  std::uint32_t all = 0;
+  for (std::size_t k = 0; k < kWords; ++k) all |= last[k];
+  return all;
 }
 
 // Asks for the part of the next block that goes with rows [i, i + n) of this one, so that waiting
