@@ -31,10 +31,13 @@ def bench_growth(compare: Compare) -> None:
         ("10⁷ logits", 10**7, "plain"),
         ("10⁸ logits", 10**8, "plain"),
         ("10⁸ logits with a jump", 10**8, "jump"),
+        ("10⁷ logits, 1,000 groups", 10**7, "many"),
+        ("10⁷ logits of spread 450, 1,000 groups", 10**7, "many and wide"),
     ],
 )
 def bench_extra_memory(report: Report, name: str, rows: int, shape: str) -> None:
-    report(f"extra memory, {name}", probe("extra", rows, shape), " MB", at_most=64)
+    limit = 200 if "many" in shape else 64
+    report(f"extra memory, {name}", probe("extra", rows, shape), " MB", at_most=limit)
 
 
 def bench_streaming(report: Report) -> None:

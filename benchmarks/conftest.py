@@ -2,13 +2,14 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
 import pytest
 
 import wfair
+from wfair import _core
 
 ROWS: list[str] = []
 
@@ -33,6 +34,19 @@ def add_row(
         verdict = "met" if (at_least or 0) <= value <= (at_most or value) else "MISSED"
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     ROWS.append(f"| {work} | {detail} | {shown}{unit} | {target} | {verdict} |")
+
+
+@pytest.fixture(params=["avx512", "avx2", "baseline"])
+def simd(request: Any) -> Iterator[str]:
+    """Each instruction set that this processor has."""
+    before = _core.kernel_name()
+    _core.select_kernels(request.param)
+    try:
+        if _core.kernel_name() != request.param:
+            pytest.skip(f"this processor has no {request.param}")
+        yield request.param
+    finally:
+        _core.select_kernels(before)
 
 
 @pytest.fixture

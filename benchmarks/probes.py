@@ -25,7 +25,9 @@ def megabytes(field: str) -> float:
 def extra(rows: str, shape: str) -> float:
     """How far an audit raises the resident memory above what holds its input."""
     audit(scores(1000))
-    data = scores(int(rows), jump=shape == "jump")
+    data = scores(int(rows), jump=shape == "jump", groups=1000 if "many" in shape else 2)
+    if "wide" in shape:
+        data = data._replace(z=300 * data.z)
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
     before = megabytes("VmRSS")
     audit(data)

@@ -19,7 +19,8 @@ class Scores(NamedTuple):
 def scores(n: int, *, groups: int = 2, jump: bool = False, seed: int = 0) -> Scores:
     """Logits N(y − 1/2, 1.5²), up to 0.1 higher by group; or, with ``jump``, N(∓4, 2²)."""
     rng = np.random.default_rng(seed)
-    y, group = rng.integers(0, 2, n, dtype=np.int8), rng.integers(0, groups, n, dtype=np.int8)
+    y = rng.integers(0, 2, n, dtype=np.int8)
+    group = rng.integers(0, groups, n, dtype=np.int8 if groups < 128 else np.int16)
     z = rng.standard_normal(n)
     z *= 2 if jump else 1.5
     z += 8 * group - 4 if jump else y - 0.5 + group * (0.1 / (groups - 1))

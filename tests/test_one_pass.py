@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, logit
 from support import assert_same, audit, close, features, project, sample
@@ -34,6 +35,66 @@ def test_auto_equals_newton(shape, weighted):
     result = audit(*data, sample_weight=weight)
     assert_same(result, audit(*data, sample_weight=weight, solver="newton"))
     assert not result.approximate
+
+
+def awkward(kind):
+    rng = np.random.default_rng(3)
+    y, z, group = sample(N, gap=0.2)
+    if kind == "sorted":
+        order = np.argsort(z)
+        return y[order], z[order], group[order]
+    if kind == "late outliers":
+        z[-12:] = [1e3, -1e3, 1e30, -1e30, 1e300, -1e300, 40, -40, 29, -29, 500, -500]
+    elif kind == "an outlier first, beside narrow data":
+        z = 0.01 + 1e-9 * z
+        z[:40] = 0.24
+    elif kind == "two values":
+        z = np.where(rng.random(N) < 0.3 + 0.01 * group, 0.01, 0.24)
+    elif kind == "two far clusters":
+        z = 50 * z + rng.choice([-1e5, 1e5], N, p=[0.5, 0.5])
+    elif kind == "saturated on both sides":
+        z += rng.choice([-40, 40], N)
+    elif kind == "rare":
+        z = 2 * z - 20
+    elif kind == "a tiny gap":
+        z = np.repeat(z[: N // 4], 4)
+        y, group = np.arange(N) % 2, np.arange(N) // 2 % 2
+        z = z + 1e-6 * group
+    elif kind == "hundreds of groups":
+        return sample(N, groups=300, gap=3, sd=3)
+    return y, z, group
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "sorted",
+        "late outliers",
+        "an outlier first, beside narrow data",
+        "two values",
+        "two far clusters",
+        "saturated on both sides",
+        "rare",
+        "a tiny gap",
+        "hundreds of groups",
+    ],
+)
+def test_bins_suffice_or_are_refined(kind):
+    data, law = awkward(kind), {"calibration": "small_sample"}
+    result, exact = audit(*data, **law), audit(*data, solver="newton", **law)
+    assert_same(result, exact)
+    for field in "mean_score", "std_error":
+        assert [getattr(c, field) for c in result.cells] == close(
+            [getattr(c, field) for c in exact.cells]
+        )
+    assert not result.approximate
+
+
+@pytest.mark.parametrize("gap", [2, 3, 3.5, 4, 4.5, 5, 6])
+@pytest.mark.parametrize("sd", [0.3, 1.5])
+def test_multipliers_on_either_side_of_the_convex_limit(gap, sd):
+    data = sample(N, gap=gap, sd=sd, centre=1)
+    assert audit(*data).statistic == close(audit(*data, solver="newton").statistic)
 
 
 @pytest.mark.parametrize("digits", [0, 1, 3])
@@ -128,6 +189,17 @@ def test_python_makes_nothing_of_the_size_of_the_data(kind):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < n / 2  # a mask alone would take n bytes
+
+
+def test_models_in_one_pass_each_omit_their_own_rows():
+    X, y, group = features(N)
+    X[::7, 2], group[::7] = np.nan, 2  # a group that only the first model can score
+    frame = pd.DataFrame(X, columns=list("abc"))
+    models = [wfair.Logistic(dict.fromkeys(names, 0.5)) for names in ("ab", "abc", "cba", "ab")]
+    options = {"sensitive_features": group, "nan_policy": "omit"}
+    results = wfair.audit_models(models, frame, y, **options)
+    assert results == [wfair.audit_model(model, frame, y, **options) for model in models]
+    assert [len(result.cells) for result in results] == [3, 2, 2, 3]
 
 
 def test_audit_models_is_audit_model_for_each():

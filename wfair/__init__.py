@@ -1,7 +1,7 @@
 """Is this classifier's gap between groups real, and what is the least change that removes it?
 
 wfair implements the Wasserstein projection test of Taskesen, Blanchet, Kuhn and Nguyen (2021).
-Start with `audit_scores` or `audit_model`.
+Start with `audit_scores`, `audit_model` or `audit_decisions`.
 """
 
 import importlib

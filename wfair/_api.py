@@ -53,6 +53,10 @@ def audit_scores(
         Each row's probability of the positive label, or both columns of ``predict_proba``.
     sensitive_features
         One column of hashable values, or several columns, which are intersected.
+    control_features
+        The same, for levels such as a job grade: groups are compared only within a level.
+    data
+        A data frame of pandas, polars, Arrow or Dask. Any column may then be given by its name.
     criterion
         The rows to compare: positives (``"equal_opportunity"``), negatives
         (``"predictive_equality"``), each of the two (``"equalized_odds"``), or all together
@@ -60,12 +64,15 @@ def audit_scores(
     alpha
         The level of the test, and of every interval.
     calibration
-        ``"small_sample"``; or, for two groups, the paper's ``"plugin"`` or ``"qp"``.
+        The null law. ``"auto"`` chooses between ``"permutation"``, ``"bounds"``,
+        ``"first_order"`` and ``"small_sample"``, each of which can be named; so can the paper's
+        ``"plugin"`` and ``"qp"``, for two groups.
     solver
         ``"auto"`` bins large inputs in one pass, ``"newton"`` works row by row, and ``"grid"`` is
         the paper's solver, for two groups. They agree to 1e-8.
     score_type
-        ``"probability"`` or ``"logit"``. It is never guessed.
+        ``"probability"``, ``"logit"``, or ``"raw"`` for marks, deciles or prices, which are
+        compared and moved on their own scale. It is never guessed.
     pos_label
         The positive label. Needed unless the labels are {0, 1}, {-1, 1} or booleans.
     sample_weight
@@ -75,9 +82,13 @@ def audit_scores(
     nan_policy
         ``"raise"``, or ``"omit"`` to drop the rows with a missing value and count them.
     min_cell_size
-        Leave out cells with fewer rows, and list them in ``excluded``.
+        Leave out cells with fewer rows, and list them in ``excluded``. Below 1, it is a share of
+        the rows.
+    reference
+        A group. ``gaps`` and ``gap_bound`` then cover each other group minus this one.
     n_resamples, rng
-        The number of draws of ``calibration="qp"``, and their seed or generator.
+        The draws of ``"permutation"`` or ``"qp"``, and their seed or generator. Without one,
+        ``"permutation"`` takes the seed 0.
     n_threads
         By default, all the cores that this process may use.
 
@@ -158,11 +169,12 @@ def audit_model(
     Parameters
     ----------
     model
-        A coefficient vector, a `Logistic`, a fitted scikit-learn binary classifier or pipeline,
-        or a statsmodels Logit or binomial GLM result. In a pipeline, distance is measured in the
-        last step's input.
+        A coefficient vector, a `Logistic`, any fitted binary classifier with ``predict_proba``,
+        or a binary statsmodels result. In a pipeline, distance is measured in the last step's
+        input.
     X
         An array, a SciPy sparse matrix, or a data frame, whose columns are matched by name.
+        Without ``data``, the other arguments may name columns of X.
     norm
         Any p ≥ 1, ``inf``, or a positive definite matrix M for ‖v‖² = vᵀMv. It changes the
         distance and the moves, never the p-value.
@@ -234,7 +246,7 @@ def audit_models(
     rng: Any = None,
     n_threads: int | None = None,
 ) -> list[AuditResult]:
-    """`audit_model` for each of several models, with the other inputs prepared once.
+    """`audit_model` for each of several models, with the rows checked and read once for all.
 
     The p-values are not adjusted for the number of models.
 

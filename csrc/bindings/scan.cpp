@@ -31,10 +31,6 @@ std::vector<Scan> call_scan(const HeldSource& held, Storage storage, int threads
   });
 }
 
-std::vector<Row> call_find_cells(const HeldSource& held, int threads) {
-  return without_gil(threads, [&](const Team& team) { return find_cells(held.source, team); });
-}
-
 CellTable call_zoom(const HeldSource& held, const std::vector<Row>& rows,
                     const std::vector<Window>& windows, std::size_t all_windows, int threads) {
   require_one_model(held);
@@ -97,7 +93,6 @@ void bind_scan(py::module_& m) {
           "rows_with", [](const Scan& scan, Fault fault) { return scan.findings.faults.at(fault); },
           "fault"_a);
   m.def("scan", &call_scan, "source"_a, py::kw_only(), "storage"_a, "threads"_a);
-  m.def("find_cells", &call_find_cells, "source"_a, py::kw_only(), "threads"_a);
   m.def("zoom", &call_zoom, "source"_a, py::kw_only(), "first_rows"_a, "windows"_a, "all_windows"_a,
         "threads"_a);
   m.def("project", &call_project, "source"_a, py::kw_only(), "first_rows"_a, "plans"_a, "tags"_a,

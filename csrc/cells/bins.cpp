@@ -76,7 +76,11 @@ Bin pool(const Bin& a, const Bin& b) {
 void merge_into(std::vector<Bin>& into, const std::vector<Bin>& more) {
   if (more.empty()) return;
   std::vector<Bin> merged;
-  merged.reserve(std::max(into.size(), more.size()));
+  std::size_t shared = 0;
+  for (auto a = into.cbegin(), b = more.cbegin(); a != into.end() && b != more.end();) {
+    a->id == b->id ? (++shared, ++a, ++b) : a->id < b->id ? ++a : ++b;
+  }
+  merged.reserve(into.size() + more.size() - shared);
   auto a = into.cbegin(), b = more.cbegin();
   while (a != into.end() && b != more.end()) {
     merged.push_back(a->id == b->id ? pool(*a++, *b++) : a->id < b->id ? *a++ : *b++);

@@ -68,7 +68,8 @@ void diagonalise(Jacobi& jacobi, double* first) {
     for (std::size_t i = end; i-- > top;) {
       const double f = sine * e[i], b = cosine * e[i], length = std::sqrt(f * f + g * g);
       e[i + 1] = length;
-      sine = length > 0 ? f / length : 0, cosine = length > 0 ? g / length : 1;
+      const double inverse = 1 / length;
+      sine = length > 0 ? f * inverse : 0, cosine = length > 0 ? g * inverse : 1;
       const double below = d[i + 1] - lift, r = (d[i] - below) * sine + 2 * cosine * b;
       lift = sine * r;
       d[i + 1] = below + lift;

@@ -30,9 +30,12 @@ inline std::uint32_t locate(const Block& block, const Binning& binning, int cell
   Words last{};
   const auto place = [&](const double* logit, const std::int32_t* cell, std::size_t i) {
     const Halves x = load<Halves>(logit), y = load<Halves>(logit + kWords / 2);
-    const auto away = [&](Halves z) { return (Halves)((Wide)z & ~(std::uint64_t{1} << 63)) + b.origin; };
+    const auto away = [&](Halves z) {
+      return (Halves)((Wide)z & ~(std::uint64_t{1} << 63)) + b.origin;
+    };
     const Words u = top_words(away(x), away(y)) - origin;
-    const auto inner = (Signed)(u >> b.inner_shift), outer = (Signed)(b.knee + (u >> b.outer_shift));
+    const auto inner = (Signed)(u >> b.inner_shift),
+               outer = (Signed)(b.knee + (u >> b.outer_shift));
     const auto bin = (Words)(inner < outer ? inner : outer);
     // Adding zero takes the sign off −0.
     const Words row = bin / kPageBins * 2 + (top_words(x + 0.0, y + 0.0) >> 31);
@@ -47,7 +50,8 @@ inline std::uint32_t locate(const Block& block, const Binning& binning, int cell
   if (whole < n) {
     double logits[kWords] = {};
     std::int32_t cells[kWords] = {};
-    for (std::size_t i = whole; i < n; ++i) logits[i - whole] = logit[i], cells[i - whole] = cell[i];
+    for (std::size_t i = whole; i < n; ++i)
+      logits[i - whole] = logit[i], cells[i - whole] = cell[i];
     place(logits, cells, whole);
   }
   std::uint32_t all = 0;
@@ -104,12 +108,13 @@ inline void admit(const double* logit, const Places& places, const Pages& pages,
   for (std::size_t k = i; k < i + n; ++k) {
     if (pages.table[places.page[k]] == pages.blank) pages.allocate(pages.owner, places.page[k]);
     Slot& slot = *slot_of(places, pages, k);
-    constexpr double kEdge = 2 * kFarthestLogit;
-    const double given = logit[k], z = given < -kEdge ? -kEdge : given > kEdge ? kEdge : given;
-    if (slot.range.low > slot.range.high) slot.anchor = z;
-    slot.range = {z < slot.range.low ? z : slot.range.low,
-                  z > slot.range.high ? z : slot.range.high};
-    offset[k - i] = z - slot.anchor;
+    // With many cells, new extremes are common, so none of this may branch.
+    const Pair edge = 2 * kFarthestLogit - Pair{}, given = logit[k] - Pair{};
+    const Pair above = given > -edge ? given : -edge, z = above < edge ? above : edge;
+    const Pair low = slot.range.low - Pair{}, high = slot.range.high - Pair{};
+    slot.anchor = (low > high ? z : slot.anchor - Pair{})[0];
+    store(&slot.range, Pair{(z < low ? z : low)[0], (z > high ? z : high)[0]});
+    offset[k - i] = z[0] - slot.anchor;
   }
 }
 
@@ -142,11 +147,11 @@ inline void accumulate_as(const Block& given, const Places& places, const Pages&
       for (std::size_t at = 0; at < slot_bytes(kWeighted); at += 64) __builtin_prefetch(slot + at);
     }
   };
-  fetch_slots(0, 2 * kRun);
+  fetch_slots(0, 3 * kRun);
   std::size_t i = 0;
   for (; i + kRun <= n; i += kRun) {
     if (i % (4 * kRun) == 0) fetch_ahead(block, i, 4 * kRun);
-    fetch_slots(i + 2 * kRun, i + 3 * kRun);
+    fetch_slots(i + 3 * kRun, i + 4 * kRun);
     Slot* slot[kRun];
     double offset[kRun];
     unsigned inside = 0xf;

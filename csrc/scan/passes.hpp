@@ -24,9 +24,6 @@ std::vector<Scan> summarise(const Source& source, Storage storage, const Team& t
 // Checks every row, and keeps it as one atom.
 Scan gather(const Source& source, const Team& team);
 
-// Where each cell is first met. It reads no score.
-std::vector<Row> find_cells(const Source& source, const Team& team);
-
 // The rows in each window, in so many equal `bins`. A window's cell is a place in `known_rows`, and
 // so is each cell of the result.
 CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,

@@ -32,7 +32,8 @@ void collect(Histogram* histograms, const std::vector<std::vector<CellId>>& ids,
   team.run(table.cells.size(), Schedule::kBalanced, [&](std::size_t cell, int) {
     CellTable::Entry& entry = table.cells[cell];
     for (const auto& [thread, own] : sources[cell]) {
-      merge_into(entry.bins, histograms[thread].drain(own));
+      std::vector<Bin> bins = histograms[thread].drain(own);
+      entry.bins.empty() ? entry.bins.swap(bins) : merge_into(entry.bins, bins);
     }
     for (const Bin& bin : entry.bins) entry.rows += static_cast<std::size_t>(bin.rows);
   });

@@ -16,14 +16,14 @@ Windows = Mapping[Key, tuple[float, float]]
 Zoom = Callable[[list[_core.Window]], _core.CellTable]
 
 
+def _keys(rows: Rows) -> dict[str, Any]:
+    label = None if rows.label is None else rows.label.codes
+    groups = [keys.codes for keys in rows.groups + rows.controls]
+    return {"size": rows.size, "label": label, "groups": groups}
+
+
 def _source(rows: Rows, models: Iterable[Model], weight_exponent: int = 0) -> _core.Source:
-    source = _core.Source(
-        size=rows.size,
-        label=None if rows.label is None else rows.label.codes,
-        groups=[keys.codes for keys in rows.groups + rows.controls],
-        weight=rows.weight,
-        weight_exponent=weight_exponent,
-    )
+    source = _core.Source(**_keys(rows), weight=rows.weight, weight_exponent=weight_exponent)
     for m in models:
         source.add_model(kind=m.kind, values=m.values, coef=m.coef, intercept=m.intercept)
     return source
@@ -133,7 +133,8 @@ def zoom(windows: Windows, weight_exponent: int, rows: Rows, threads: int) -> Ce
     """The rows within each cell's window of logits, in finer bins."""
     source = _source(rows, [rows.model], weight_exponent)
     if rows.first_rows is None:
-        first_rows = _core.find_cells(source, threads=threads)
+        numbers = dict.fromkeys(["score", "count", "weight"])
+        first_rows = _core.count_people(**_keys(rows), **numbers, threads=threads).first_rows
         rows.first_rows = {row: rows.key(row)[0] for row in first_rows}
     wanted = {row: key for row, key in rows.first_rows.items() if key in windows}
     cells = _core.zoom(
