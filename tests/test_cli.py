@@ -33,7 +33,7 @@ def run(tmp_path, wfair_command):
 def test_demo(run):
     status, out, _ = run("demo")
     assert status == 0
-    assert out.index("not shown to differ") < out.index("An unfair") < out.index("scores differ")
+    assert out.index("A fair model") < out.index("An unfair model") < out.rindex("scores differ")
 
 
 def test_json_is_the_librarys_result(run):

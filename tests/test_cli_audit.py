@@ -114,6 +114,7 @@ def test_a_projection_moves_raw_scores_within_their_level(wfair_command):
     words = "project in.csv --label y --group g --control band --raw-score mark --output o.csv"
     assert wfair_command(words)[0] == 0
     out = pd.read_csv("o.csv").query("y == 1")
+    assert list(out) == ["g", "band", "y", "index", "weight", "y_score", "shift"]
     means = out.groupby(["band", "g"])["y_score"].mean()
     for band, before in FRAME.query("y == 1").groupby("band")["mark"].mean().items():
         assert list(means[band]) == close([before] * 3)
@@ -177,7 +178,7 @@ def test_the_report_can_be_filed(wfair_command, tmp_path, monkeypatch):
         ("m.json", "m.json", ""),
     ]:
         digest = hashlib.sha256((tmp_path / file).read_bytes()).hexdigest()
-        assert re.search(rf"{name}\D*{rows}.{{,20}}{digest}", plain)
+        assert f"{name} {digest} {rows}" in plain
     for shown in ("Q3 &lt;audit&gt;", "model v3=b", "by Risk &amp; Co", f"wfair {words}"):
         assert shown in plain
 

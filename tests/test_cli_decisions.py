@@ -103,6 +103,19 @@ def test_a_local_law_144_table(decide, tmp_path, words, selected):
         assert all(str(table["n_unknown"]) in report for table in tables)
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_cluster_gives_the_same_tables_and_counts_each_input(decide, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    words = f"{LAW_144} --score mark --threshold median"
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        there = decide(f"{words} --html r.html --scheduler {cluster.scheduler_address}")
+    assert there[:2] == decide(words)[:2]
+    page = (tmp_path / "r.html").read_text()
+    assert page.index(">1,000<") < page.index(">2,000<")
+
+
 def test_each_table_gets_its_part_of_the_reference(decide):
     tables = json.loads(decide(f"{LAW_144} {HIRED} --reference F --reference b --json")[1])
     results = [wfair.DecisionResult.from_json(json.dumps(table)) for table in tables]

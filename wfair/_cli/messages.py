@@ -18,6 +18,10 @@ _PHRASES = {
     "score_type='raw'": "--raw-score",
     "score_type='probability'": "--score",
     "adverse=True": "--adverse",
+    "pass threshold": "name them with --score, and give --threshold",
+    "default calibration": "default --calibration",
+    "raise alpha": "raise --alpha",
+    "bands, for example with pandas.qcut": "bands",
     "wfair.audit_decisions": "wfair decisions",
     "audit_decisions": "wfair decisions",
     "pass the output of predict_proba rather than predict": "export the model's scores instead",
@@ -49,7 +53,7 @@ _WORDS = {
 _CHOICES = ("calibration", "criterion")
 _QUOTED = r"""(?:'[^']*'|"[^"]*")"""
 _ARGUMENT = re.compile(
-    rf"(?<![\w/.-])(?:(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})(?![\w/]|\.\w)"
+    rf"(?<![\w/.-])(?:(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})(?![\w/=]|\.\w)"
     rf"|(?P<keyword>{'|'.join(_FLAGS | _WORDS)})=(?P<value>{_QUOTED}|[\w(+-])?"
     rf"|(?P<name>{'|'.join(_FLAGS)}|^(?:{'|'.join(_WORDS)})(?= ))(?![\w/]|\.\w))"
     rf"|(?<!\w){_QUOTED}"

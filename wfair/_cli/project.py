@@ -102,7 +102,7 @@ def _spare_forgotten_input(path: str, request: Request) -> None:
             return False
         return True
 
-    own = Request(names=("index", "logit", "y_score", "shift"), numbers=())
+    own = Request(names=("index", "y_score", "shift"), numbers=())
     columns = replace(request, names=request.columns, numbers=())
     if os.path.exists(path) and request.header and has(columns) and not has(own):
         raise ValueError(
@@ -130,6 +130,7 @@ def _table(roles: Roles, block: Block, moved: Projection, features: Iterable[str
     own = {
         name: pl.Series(getattr(moved, name))
         for name in ("index", "weight", "logit", "y_score", "shift")
+        if name != "logit" or moved.space != "score"
     }
     return pl.DataFrame(columns | added | _apart(own, columns | added))
 

@@ -24,7 +24,7 @@ class Roles:
 def find_roles(args: argparse.Namespace, names: dict[str, Any], numbers: dict[str, Any]) -> Roles:
     """``names`` and ``numbers`` are the command's own: None, a column, or several."""
     if args.label is None and args.criterion != "demographic-parity":
-        raise ValueError("--label is needed for every criterion but demographic-parity")
+        raise ValueError("--label is needed, unless you pass --criterion demographic-parity")
     if both := [name for name in args.control if name in args.group]:
         raise ValueError(f"{quoted(both[0])} cannot be both a --group and a --control")
     shared = {"sensitive_features": args.group, "control_features": args.control}
