@@ -137,7 +137,7 @@ def test_the_text_never_calls_a_model_fair():
     y, z, _ = sample()
     result = audit(np.tile(y, 2), np.tile(z, 2), np.repeat(["x\x1b[2J", "y\u202e"], len(y)))
     text = str(result)
-    assert "no evidence" in text.lower()
+    assert "does not show that the means are equal" in " ".join(text.split())
     assert "fair" not in text.replace("unfair", "")
     assert text.replace("\n", "").isprintable()
 
