@@ -137,7 +137,9 @@ def test_the_text_never_calls_a_model_fair():
     y, z, _ = sample()
     result = audit(np.tile(y, 2), np.tile(z, 2), np.repeat(["x\x1b[2J", "y\u202e"], len(y)))
     text = str(result)
-    assert "does not show that the means are equal" in " ".join(text.split())
+    widest = max(max(map(abs, gap.interval)) for gap in result.gaps)
+    assert "not shown to differ" in text
+    assert f"as large as {widest:.2g}" in " ".join(text.split())
     assert "fair" not in text.replace("unfair", "")
     assert text.replace("\n", "").isprintable()
 

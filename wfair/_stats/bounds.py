@@ -115,7 +115,8 @@ class Limits:
         best = np.maximum(best, other)  # the lesser score is largest where the two meet
         going = (at_kept < 0) & (at_last > 0)
         for _ in range(100):
-            k, kept, last, at_kept, at_last = (v[going] for v in (k, kept, last, at_kept, at_last))
+            k, kept, last = k[going], kept[going], last[going]
+            at_kept, at_last = at_kept[going], at_last[going]
             if not len(k):
                 break
             angle = (kept * at_last - last * at_kept) / (at_last - at_kept)
