@@ -152,6 +152,10 @@ def test_a_move_is_explained_in_the_features_own_terms():
             way = "up" if move.mean > 0 else "down"
             assert f"{move.feature} {way} by {abs(move.mean):.3g}" in method
     assert "Held fixed: age." in method
+    most = max(result.moves, key=lambda move: abs(move.mean))
+    assert (
+        f"group {most.group} the feature “income” would have to be {abs(most.mean):.3g}" in method
+    )
 
 
 @pytest.mark.parametrize("kind", ["scores", "decisions"])

@@ -81,12 +81,10 @@ def _gap(result: DecisionRecord, cell: DecisionCell, stands_out: bool) -> str:
         of = " in the shares not selected" * result.adverse
         interval = f"{wording.interval_name(result)} {RATIO.interval(cell.ratio_interval)}"
         words += f": a ratio of {ratio_text(cell, result)}{of} ({interval}{p})"
+    if several and not stands_out:
+        return f"No single group stands out from the reference. This one comes closest: {words}."
     if not stands_out:
-        return (
-            f"No single pair stands out. This one comes closest: {words}."
-            if several
-            else f"In this sample {words}."
-        )
+        return f"In this sample {words}."
     short = ""
     if count := round(cell.shortfall):
         change = "fewer" if result.adverse else "more"

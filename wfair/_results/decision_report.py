@@ -19,7 +19,7 @@ from wfair._results.blocks import (
 from wfair._results.decision_answer import RATIO, answer, leading, percent, ranked, ratio_text
 from wfair._results.decision_record import DecisionCell, DecisionRecord, ExcludedRate, PooledRates
 from wfair._results.decision_thresholds import thresholds
-from wfair._results.numbers import Scale, given
+from wfair._results.numbers import Scale, figure, given
 from wfair._results.wording import Names, series, shown
 
 _RATES = {
@@ -79,7 +79,7 @@ def _measure(result: DecisionRecord) -> str:
     if result.threshold is None:
         rule = f"{column} = {shown(result.pos_decision)}"
     elif result.median:
-        rule = f"{column} above the median, {given(result.threshold)}"
+        rule = f"{column} above the median, {figure(result.threshold, 6)}"
     else:
         rule = f"{column} at least {given(result.threshold)}"
     return f"the share selected ({rule})"
@@ -151,7 +151,7 @@ def _pooled(result: DecisionRecord, by: str) -> list[Section]:
             [names.groups, "against", "ratio", "gap", wording.interval_name(result), "p"],
             [Panel([*map(row, gaps[:most])], line=0.0)],
             names=2,
-            axis="gap in rate",
+            axis="gap in rate, in points",
             note=f"A gap and its interval are in percentage points. {wording.star_note(result)}",
         )
 

@@ -45,7 +45,7 @@ def thresholds(result: DecisionRecord, by: str) -> list[Section]:
     for key, name in zip(keys, distinct([threshold for threshold, _ in keys]), strict=True):
         rates, least = lines[key]
         if key == here:
-            name = "above " * result.median + given(curve.here)
+            name = f"above {figure(curve.here, 6)}" if result.median else given(curve.here)
         ratio = "none" if least is None else RATIO(least, result.min_ratio)
         cells = [name, *map(percent, [rates[k] for k in order] or (min(rates), max(rates))), ratio]
         rows.append(Row(cells, tag="this audit" * (key == here)))

@@ -22,13 +22,12 @@ Path = str | os.PathLike[str] | None
 def to_html(
     result: Record,
     path: Path,
-    command: str = "",
     *,
     title: str | None = None,
     notes: Mapping[str, object] | None = None,
     gate: float | None = None,
 ) -> str:
-    return page([result], path, Filing.checked(title, notes)._replace(command=command), gate)
+    return page([result], path, Filing.checked(title, notes), gate)
 
 
 def page(results: Sequence[Record], path: Path, filing: Filing, gate: float | None = None) -> str:
@@ -158,8 +157,7 @@ def _table(table: Table) -> str:
             "short" * (len(rows) <= 20),
         )
     ]
-    if words := f"{table.key} {table.note}".strip():
-        parts.append(_tag("p", _text(words), "aside", "key"))
+    parts += [_tag("p", _text(words), "aside", "key") for words in (table.key, table.note) if words]
     if table.more:
         parts.append(
             _tag("details", _tag("summary", _text(table.more_name)) + _table(table.more()))

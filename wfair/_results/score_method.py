@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wfair._base.text import counted
+from wfair._base.text import counted, name_of
 from wfair._results import wording
 from wfair._results.blocks import Aside, Bullets, Curve, Row, Section, Table, shortened
 from wfair._results.law import plotted_law
@@ -93,7 +93,14 @@ def _moves(result: AuditRecord) -> Section:
     rows = map(row, wording.ranked(result.cells))
     header = [names.groups, "average change for each person", "mean score", "after the move"]
     table = shortened(Table(header, names.panels(rows), names=2))
-    return Section(title, [_meaning(result), table])
+    meaning, most = _meaning(result), max(result.cells, key=lambda cell: abs(cell.mean_shift))
+    if features:
+        name, move = features[0][0], most.mean_shift * features[0][1]
+        meaning += (
+            f" For example, for {names.cell(most)} the feature “{name_of(name)}” would have to be "
+            f"{figure(abs(move))} {'higher' if move > 0 else 'lower'} on average."
+        )
+    return Section(title, [meaning, table])
 
 
 def _by(name: str, change: float) -> str:

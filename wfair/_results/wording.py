@@ -196,7 +196,10 @@ def left_out(record: Record) -> str:
     if omitted := record.n_omitted - unknown:
         who = people(omitted) if isinstance(record, DecisionRecord) else counted(omitted, "row")
         parts.append(f"{who} with {'other ' * bool(unknown)}missing values.")
-    return " ".join([*(parts or ["Nobody."]), *_absent(record, names)])
+    nobody = "Nobody."
+    if record.criterion != "equalized_odds" and (label := record.cells[0].label) is not None:
+        nobody = f"Nobody with {names.label} = {shown(label)}."
+    return " ".join([*(parts or [nobody]), *_absent(record, names)])
 
 
 def _reason(record: Record, reason: str) -> str:
