@@ -76,6 +76,13 @@ def test_the_question_is_in_the_users_words(criterion, among):
         assert "reject" not in (said(own) + own.to_html()).lower()
 
 
+def test_a_column_whose_name_is_a_number_is_called_a_column():
+    result = replace(
+        decisions({"Avon": (5, 9), "Bath": (4, 9)}), score_name="15", group_names=("9",)
+    )
+    assert said(result).startswith("Does the share selected (column 15 = yes) differ by column 9?")
+
+
 def test_the_headline_names_the_best_supported_gap_and_not_the_widest():
     low, high = even(0.2, 0.7, 500), even(0.3, 0.8, 400)
     words = said(scores({"Avon": low, "Bath": high, "Tiny": np.array([0.1, 0.95, 0.99, 0.99])}))

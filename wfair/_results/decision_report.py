@@ -20,7 +20,7 @@ from wfair._results.decision_answer import RATIO, answer, leading, percent, rank
 from wfair._results.decision_record import DecisionCell, DecisionRecord, ExcludedRate, PooledRates
 from wfair._results.decision_thresholds import thresholds
 from wfair._results.numbers import Scale, figure, given
-from wfair._results.wording import Names, series, shown
+from wfair._results.wording import Names, column_name, series, shown
 
 _RATES = {
     "equal_opportunity": " The rates are true positive rates.",
@@ -75,7 +75,7 @@ def _worst(answers: list[Answer], tables: list[str]) -> Answer:
 
 def _measure(result: DecisionRecord) -> str:
     unnamed = "decision" if result.threshold is None else "score"
-    column = shown(result.score_name) if isinstance(result.score_name, str) else unnamed
+    column = column_name(result.score_name) if isinstance(result.score_name, str) else unnamed
     if result.threshold is None:
         rule = f"{column} = {shown(result.pos_decision)}"
     elif result.median:

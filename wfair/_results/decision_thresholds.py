@@ -6,7 +6,7 @@ from wfair._results.blocks import Curve, Panel, Row, Section, Table
 from wfair._results.decision_answer import RATIO, percent, ranked
 from wfair._results.decision_record import DecisionRecord
 from wfair._results.numbers import distinct, figure, given
-from wfair._results.wording import shown
+from wfair._results.wording import column_name, shown
 
 _SHOWN_THRESHOLDS, _MOST_RATES = 10, 6
 
@@ -17,7 +17,7 @@ def threshold_curve(result: DecisionRecord) -> Curve | None:
         return None
     x = [at.threshold for at in result.by_threshold]
     y = [math.nan if at.least_ratio is None else at.least_ratio for at in result.by_threshold]
-    column = f" on {shown(result.score_name)}" if isinstance(result.score_name, str) else ""
+    column = f" on {column_name(result.score_name)}" if isinstance(result.score_name, str) else ""
     return Curve(
         x=[end for step in zip([x[0], *x], x, strict=False) for end in step],
         y=[value for value in y for _ in range(2)],

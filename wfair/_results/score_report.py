@@ -18,7 +18,7 @@ from wfair._results.law import law_phrase, pvalue_phrase
 from wfair._results.numbers import figure, full_p_phrase, given
 from wfair._results.records import AuditRecord, Cell, Gap, Gate, Lead
 from wfair._results.score_answer import answer, leading, scale_of
-from wfair._results.wording import Names, shown
+from wfair._results.wording import Names, column_name, shown
 from wfair._stats.pairs import Pairs
 
 _SPACES = {"features": "features", "logit": "logits", "score": "scores"}
@@ -53,8 +53,8 @@ def measure(result: AuditRecord) -> str:
     if not isinstance(result.score_name, str):
         return "the mean score"
     if result.score_type == "logit":
-        return f"the mean probability, from the log-odds in {shown(result.score_name)},"
-    return f"the mean {shown(result.score_name)}"
+        return f"the mean probability, from the log-odds in {column_name(result.score_name)},"
+    return f"the mean {column_name(result.score_name)}"
 
 
 def joint_test(result: AuditRecord) -> str:

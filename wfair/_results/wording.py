@@ -44,10 +44,14 @@ def feature_name(name: Hashable) -> str:
     return f"feature {name}" if isinstance(name, int) else shown(name)
 
 
+def column_name(name: str) -> str:
+    """A table without a header has numbers for names."""
+    return "column " * name.isdecimal() + shown(name)
+
+
 def _columns(names: Sequence[Hashable], otherwise: str) -> str:
-    if not all(isinstance(name, str) for name in names):
-        return otherwise
-    return " × ".join(map(shown, names)) or otherwise
+    named = [column_name(name) for name in names if isinstance(name, str)]
+    return " × ".join(named) if 0 < len(named) == len(names) else otherwise
 
 
 def _parts(group: Hashable) -> tuple[Hashable, ...]:
