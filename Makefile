@@ -10,7 +10,7 @@ demo: $(VENV)/built
 	$(BIN)/wfair demo
 
 test: $(VENV)/dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
