@@ -93,7 +93,8 @@ Run around(const std::vector<Bin>& bins, const std::vector<double>& errors, std:
 }  // namespace
 
 std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& solution,
-                                 std::size_t g, bool exact_plan, bool can_read_again) {
+                                 std::size_t g, double overall_cost, bool exact_plan,
+                                 bool can_read_again) {
   const CellSolution& cell = solution.cells[g];
   const Moments& m = cell.moments;
   const double c = std::abs(cell.plan.multiplier()), sd = std::sqrt(m.second);
@@ -119,8 +120,9 @@ std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& s
                                       bin.squared.weight / m.squared_weight *
                                           square_error(bin, bin.squared, slope, solution.raw));
       const double allowed = solution.raw ? 4e-9 * m.variance : square_allowed;
-      error += c * score / (cost_allowed + tiny) + score / (mean_allowed + 1e-150) +
-               square / (allowed + tiny);
+      // Of many fair strata, some have a gap near zero, and then add as little to the statistic.
+      error += c * score / (cost_allowed + 2e-9 * overall_cost + tiny) +
+               score / (mean_allowed + 1e-150) + square / (allowed + tiny);
     }
     total += errors[k] = std::fmin(error, 1e300);
   }

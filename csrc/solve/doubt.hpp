@@ -14,8 +14,9 @@ struct Run {
 };
 
 // The bins of cell g that most need to be finer, if any do. Unless the rows can be read again, the
-// only doubt is about the jump.
+// only doubt is about the jump. `overall_cost` is the mean of δ² over all strata.
 std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& solution,
-                                 std::size_t g, bool exact_plan, bool can_read_again);
+                                 std::size_t g, double overall_cost, bool exact_plan,
+                                 bool can_read_again);
 
 }  // namespace wfair

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "solve/doubt.hpp"
 
@@ -45,10 +46,20 @@ std::vector<Solution> solve_strata(const CellTable& table,
         cells[g] = table.binned() ? Cell(bins_of(ids[g]), table.weighted) : table.atoms(ids[g]);
       });
       solution = solve(cells, table.raw, request, team);
-      if (!table.binned()) continue;
+      solution.approximate = table.binned();  // until its bins are checked
+    }
+    double cost = 0, weight = 0;
+    for (const Solution& solution : solutions) {
+      cost += solution.cost * solution.weight, weight += solution.weight;
+    }
+    for (std::size_t s = 0; s < strata.size(); ++s) {
+      Solution& solution = solutions[s];
+      if (!std::exchange(solution.approximate, false)) continue;
+      const std::vector<CellId>& ids = strata[s];
       std::vector<std::optional<Run>> doubts(ids.size());
       for_each_cell(ids.size(), team, [&](std::size_t g, const Team&) {
-        doubts[g] = doubtful_bins(bins_of(ids[g]), solution, g, request.exact_plan, bool(zoom));
+        doubts[g] = doubtful_bins(bins_of(ids[g]), solution, g, cost / weight, request.exact_plan,
+                                  bool(zoom));
       });
       for (std::size_t g = 0; g < ids.size(); ++g) {
         if (!doubts[g]) continue;
