@@ -14,7 +14,7 @@ namespace {
 constexpr std::size_t kTask = 16 * kBlock;
 constexpr std::size_t kLine = 64;  // bytes of a cache line
 // Neighbouring rows add to different counters, so that none waits for the one before.
-constexpr std::size_t kLanes = 4;
+constexpr std::size_t kLanes = 8;
 
 // The wider type holds the square of any weight, so weights need no scaling.
 struct Sums {
@@ -98,11 +98,17 @@ class Counter {
         const auto stride = static_cast<std::size_t>(column.stride);
         const auto next = reinterpret_cast<std::uintptr_t>(column.data) + (start + n + i) * stride;
         for (std::size_t at = 0; at < kRun * stride; at += kLine) {
-          __builtin_prefetch(reinterpret_cast<const void*>(next + at));
+          __builtin_prefetch(reinterpret_cast<const void*>(next + at), 0, 2);
         }
       }
-#pragma GCC unroll 32
-      for (std::size_t k = 0; k < kRun; ++k) ++rows[kLanes * cell[i + k] + k % kLanes];
+      for (std::size_t at = i; at < i + kRun; at += kLanes) {
+        // Some processors let no load pass a store, so a run's cells are all loaded first.
+        std::size_t* own[kLanes];
+#pragma GCC unroll 8
+        for (std::size_t k = 0; k < kLanes; ++k) own[k] = rows + kLanes * cell[at + k];
+#pragma GCC unroll 8
+        for (std::size_t k = 0; k < kLanes; ++k) ++own[k][k];
+      }
     }
     for (; i < n; ++i) ++rows[kLanes * cell[i]];
   }
