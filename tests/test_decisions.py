@@ -102,8 +102,7 @@ def test_the_examples_of_local_law_144(real_data, name):
     for line in lines:
         cell, printed = found[line["group"]], float(line["printed_ratio"])
         assert cell.ratio == close(cell.selected / cell.count / best)
-        # Some printed ratios are of rates that had been rounded, so their last digit may be off.
-        assert abs(cell.ratio - printed) < (0.006 if name == "selection_race" else 0.0012)
+        assert round(cell.ratio, 2 if name == "selection_race" else 3) == printed
         assert cell.below_min_ratio == (printed < 0.8)
 
 
@@ -225,11 +224,12 @@ def test_the_scale_of_weights_changes_nothing(scale):
             assert (one.pvalue, one.count) == (close(other.pvalue), other.count)
 
 
-def test_weighted_sizes_are_effective_and_four_fifths_is_still_not_flagged():
+@pytest.mark.parametrize("heavy", [(1, 6), (1.5, 1)])
+def test_weighted_sizes_are_effective_and_four_fifths_is_still_not_flagged(heavy):
     decision, group = [1] * 60 + [0] * 40 + [1] * 48 + [0] * 52, ["a"] * 100 + ["b"] * 100
     result = audit_decisions(None, decision, sensitive_features=group, sample_weight=[0.1] * 200)
     assert not result.cells[1].below_min_ratio
-    weight = np.random.default_rng(0).uniform(1, 2, 200) * np.where(decision, 1, 6)
+    weight = np.random.default_rng(0).uniform(1, 2, 200) * np.where(decision, *heavy)
     result = audit_decisions(None, decision, sensitive_features=group, sample_weight=weight)
     w, hit, cell = weight[:100], np.array(decision[:100]), result.cells[0]
     variance = ((w * (hit - cell.rate)) ** 2).sum() / w.sum() ** 2
@@ -444,3 +444,14 @@ def test_the_core_refuses_columns_that_do_not_fit():
     for change in {"size": 3}, {"groups": []}, {"count": np.zeros((2, 2))}:
         with pytest.raises(ValueError, match=r"length|no column|one column"):
             _core.count_people(**columns | change, weight=None, threads=1)
+
+
+def test_rare_heavy_selections_count_for_less_than_kish_says():
+    decision = np.arange(200) % 25 == 0
+    weight = np.where(decision, 4, 1)
+    result = audit_decisions(
+        None, decision, sensitive_features=np.arange(200) // 100, sample_weight=weight
+    )
+    rate, variance = 16 / 112, (4 * (4 * 96 / 112) ** 2 + 96 * (16 / 112) ** 2) / 112**2
+    assert result.cells[0].effective_count == close(rate * (1 - rate) / variance)
+    assert result.cells[0].effective_count < 0.5 * 112**2 / 160
