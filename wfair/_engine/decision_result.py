@@ -82,8 +82,9 @@ def result(
     ratio_intervals = np.transpose(
         rates.ratio_interval(favoured, favoured.at(reference_of), options.alpha)
     ).tolist()
-    flips: list[dict[str, float]] = [{}] * len(keys)
-    distance, by_threshold = None, ()
+    flips: list[dict[str, Any]] = [{}] * len(keys)
+    distance = None
+    by_threshold: tuple[ThresholdRates, ...] = ()
     if cuts is not None:
         scores = [bins[key] for key in keys]
         flips, distance = _flips(scores, own, spans, cuts, sum(t.weight for t in tallies.values()))
@@ -141,7 +142,9 @@ def result(
         alpha=options.alpha,
         pos_label=strata.pos_label,
         pos_decision=pos_decision,
-        threshold=cuts.threshold if cuts and options.threshold == "median" else options.threshold,
+        threshold=options.threshold
+        if isinstance(options.threshold, float)
+        else cuts and cuts.threshold,
         median=options.threshold == "median",
         adverse=options.adverse,
         reference=strata.reference,
@@ -159,7 +162,7 @@ def _counted(key: Key, tally: Tally) -> dict[str, Any]:
     return dict(key._asdict(), count=tally.people, selected=int(tally.selected.people), rate=rate)
 
 
-def _people(table: DecisionTable, view: View, audited: int) -> dict[str, int]:
+def _people(table: DecisionTable, view: View, audited: int) -> dict[str, Any]:
     groups: list[tuple[Hashable, int]] = [*table.omitted.items()]
     groups += [(key.group, int(sums.people)) for (key, _), sums in table.sums.items()]
     return {

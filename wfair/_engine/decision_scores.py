@@ -144,7 +144,7 @@ def _refine(
     coarse = {place: cells[place].take(flags) for place, flags in needed.items()}
     windows = {place: (bins.low, bins.high) for place, bins in coarse.items()}
     read = partial(read_scores, options, views, False, windows)
-    finer = batches(read, partial(merge_scores, windows)).cells  # type: ignore[arg-type]
+    finer = batches(read, partial(merge_scores, windows)).cells
     for place, flags in needed.items():
         if (
             place not in finer

@@ -208,7 +208,14 @@ class DecisionRecord:
         )
         return tuple(
             PooledRates(
-                *names[a], names[b][1], gap, (low, high), own / base if base else None, (lo, hi), p
+                names[a][0],
+                names[a][1],
+                names[b][1],
+                gap,
+                (low, high),
+                own / base if base else None,
+                (lo, hi),
+                p,
             )
             for a, b, own, base, p, gap, low, high, lo, hi in zip(
                 *(column.tolist() for column in columns), strict=True

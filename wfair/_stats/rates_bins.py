@@ -6,7 +6,7 @@ answers are read again until each holds one value.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -97,19 +97,20 @@ class Bins:
         norm = weight * float(np.sqrt(np.square(self.norm[part] / weight).sum()))
         return float(self.people[part].sum()), weight, norm
 
+    def _with(self, column: Callable[[str], Floats], shift: int) -> "Bins":
+        columns = {name: column(name) for name in _COLUMNS if getattr(self, name) is not None}
+        return replace(self, **columns, shift=shift)
+
     def take(self, which: Places | Flags) -> "Bins":
-        columns = [getattr(self, name) for name in _COLUMNS]
-        low, high, offset, weight, people, norm = (c if c is None else c[which] for c in columns)
-        return Bins(low, high, offset, weight, people, norm, self.shift)
+        return self._with(lambda name: getattr(self, name)[which], self.shift)
 
     def joined(self, other: "Bins") -> "Bins":
         """Both sets of bins in order. If they overlap, `coarsened` must follow."""
-        pairs = [(getattr(self, name), getattr(other, name)) for name in _COLUMNS]
-        low, high, offset, weight, people, norm = (
-            a if a is None else np.concatenate([a, b]) for a, b in pairs
+        both = self._with(
+            lambda name: np.concatenate([getattr(self, name), getattr(other, name)]),
+            max(self.shift, other.shift),
         )
-        both = Bins(low, high, offset, weight, people, norm, max(self.shift, other.shift))
-        return both.take(np.argsort(low, kind="stable"))
+        return both.take(np.argsort(both.low, kind="stable"))
 
     def coarsened(self, most: int, fences: Floats | None = None) -> "Bins":
         """At most ``most`` bins, and one more for each of ``fences``, which no bin crosses."""

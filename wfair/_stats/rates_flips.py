@@ -75,7 +75,9 @@ def _flips(cell: Bins, start: int, share: float, threshold: float) -> Flips:
     if end == start:
         return Flips(0.0, 0.0, 0.0)
     part = slice(min(start, end), max(start, end))
-    edges = np.clip(below[part.start : part.stop + 1], *sorted([goal, below[start]]))
+    edges = np.clip(
+        below[part.start : part.stop + 1], min(goal, below[start]), max(goal, below[start])
+    )
     flipped = edges[-1] - edges[0]
     if flipped == 0:
         return Flips(0.0, 0.0, 0.0)
