@@ -33,7 +33,8 @@ def run(tmp_path, wfair_command):
 def test_demo(run):
     status, out, _ = run("demo")
     assert status == 0
-    assert out.index("A fair model") < out.index("An unfair model") < out.rindex("scores differ")
+    assert out.index("An unfair model") < out.index("scores differ") < out.index("A fair model")
+    assert "among people with outcome = 1" in out
 
 
 def test_json_is_the_librarys_result(run):

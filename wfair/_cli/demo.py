@@ -9,9 +9,10 @@ from scipy.special import expit
 import wfair
 from wfair._base.files import atomic_write
 
+_FAIR, _UNFAIR = [0.0, 1.0], [0.1, 1.0]
 _MODELS = {
-    "A fair model, which uses only the feature that says nothing about the group": [0.0, 1.0],
-    "An unfair model, which also uses the feature that does": [0.1, 1.0],
+    "An unfair model, which uses a feature that reveals the group": _UNFAIR,
+    "A fair model, which uses only the feature that says nothing about it": _FAIR,
 }
 _CHANCE = (
     "This model's true gap is 0, so the gap above is chance. A test at the 5% level raises\n"
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     X, y, code = wfair.datasets.make_mixture(2000, rng=0)
     group = np.array(["north", "south"])[code]
     if args.output:
-        numbers = np.column_stack([X, *(expit(X @ coef) for coef in _MODELS.values())])
+        numbers = np.column_stack([X, *(expit(X @ coef) for coef in (_FAIR, _UNFAIR))])
         table = io.StringIO()
         cells = np.column_stack([y, group, np.char.mod("%.6g", numbers)])
         np.savetxt(
@@ -38,6 +39,6 @@ def run(args: argparse.Namespace) -> int:
         print(f"\n{title}: coef = {coef}\n{'-' * 100}")
         result = wfair.audit_model(coef, X, "outcome", sensitive_features="region", data=data)
         print(result)
-        if not coef[0]:
+        if coef is _FAIR:
             print(f"\n{_CHANCE}{', and this sample is such a one' * result.reject}.")
     return 0

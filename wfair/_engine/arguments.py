@@ -27,23 +27,34 @@ def rows_or_batches(
 
     ``models`` are those that X is for.
     """
-    frame, columns = _find_names(data, models, columns)
-    if frame is not None and frame.is_dask and not _unnamed(columns):
-        table = {"data": frame.select(_needed(columns))}
-        return on_collections(partial(_from_partition, make_rows, columns), table, n_threads)
-    columns = _take(frame, columns)
+    frame, found = _find_names(data, models, columns)
+    if frame is not None and frame.is_dask and not _unnamed(found):
+        table = {"data": frame.select(_needed(found))}
+        return on_collections(partial(_from_partition, make_rows, found), table, n_threads)
+    columns = _take(frame, found)
     if holds_dask(list(columns.values())):
         return on_collections(partial(_call, make_rows), columns, n_threads)
-    return _call(make_rows, **columns)
+    return _with_names(_call(make_rows, **columns), found)
 
 
 def rows_in_memory(
     make_rows: MakeRows, refusal: str, data: Any, *, models: Sequence[Any] = (), **columns: Any
 ) -> Rows:
-    columns = _take(*_find_names(data, models, columns))
+    frame, found = _find_names(data, models, columns)
+    columns = _take(frame, found)
     if holds_dask(list(columns.values())):
         raise TypeError(refusal)
-    return _call(make_rows, **columns)
+    return _with_names(_call(make_rows, **columns), found)
+
+
+def _with_names(rows: Rows, found: dict[str, Any]) -> Rows:
+    """A column of a dict or a structured array does not know its own name."""
+    label, score = found.get("y_true"), found.get("y_score")
+    if rows.label is not None and isinstance(label, Named):
+        rows.label.name = label.names[0]
+    if isinstance(score, Named) and len(score.names) == 1 and isinstance(score.names[0], str):
+        rows.model.name = score.names[0]
+    return rows
 
 
 def _call(make_rows: MakeRows, **columns: Any) -> Rows:
