@@ -22,7 +22,7 @@ def probe(*words: object) -> Any:
 
 def bench_growth(compare: Compare) -> None:
     calls = partial(audit, scores(10**8)), partial(audit, scores(10**7))
-    compare("10⁸ logits / 10⁷ logits", *calls, at_most=11)
+    compare("10⁸ logits / 10⁷ logits", *calls, rounds=9, at_most=11)
 
 
 @pytest.mark.parametrize(
@@ -53,5 +53,5 @@ def bench_streaming(report: Report) -> None:
 
 @pytest.mark.parametrize("groups", [2, 10])
 def bench_partition_size(report: Report, groups: int) -> None:
-    work = f"a summary of 10⁷ rows in {groups} groups, pickled"
+    work = f"what a Dask partition of 10⁷ rows in {groups} groups sends on"
     report(work, probe("partition", 10**7, groups) / 1e3, " kB")

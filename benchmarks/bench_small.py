@@ -26,8 +26,8 @@ def cython_sum(folder: Path) -> baselines.InnerSum:
 @pytest.mark.parametrize(
     ("language", "solver", "target", "turns"),
     [
-        ("Python", "auto", 10_000, 5),
-        ("Python", "grid", 500, 3),
+        ("Python", "auto", 10_000, 3),
+        ("Python", "grid", 500, 2),
         ("NumPy", "grid", 15, 10),
         ("Cython", "grid", 8, 10),
     ],
@@ -54,7 +54,7 @@ def bench_fairlearn(compare: Compare) -> None:
         "10⁴ rows: fairlearn's bootstrap / `auto`",
         partial(audit, DATA),
         partial(baselines.fairlearn_bootstrap, *DATA),
-        rounds=2000,
+        rounds=1000,
         every=1000,
         speedup=True,
     )

@@ -43,6 +43,7 @@ def bench_parquet(compare: Compare, tmp_path: Path, groups: str) -> None:
         f"`wfair audit`, 10⁷ Parquet rows, {groups} groups / reading them with polars",
         process(WFAIR, "audit", file, *COLUMNS, "--json"),
         process(sys.executable, "-c", read),
+        rounds=7,
     )
     assert json.loads(output)["statistic"] == pytest.approx(audit(scores(10**7)).statistic)
 

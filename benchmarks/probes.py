@@ -6,12 +6,17 @@ import re
 import sys
 import time
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from workloads import THREADS, audit, scores
 
 import wfair
+from wfair._base.options import Options
+from wfair._engine.scan import scan
+from wfair._inputs.rows import Rows
+from wfair._inputs.scores import read_scores
 
 BATCH = 4_000_000
 
@@ -59,8 +64,11 @@ def stream(rows: str) -> dict[str, float]:
 
 
 def partition(rows: str, groups: str) -> int:
+    """The bytes that one Dask task sends on."""
     y, z, group = scores(int(rows), groups=int(groups))
-    return len(pickle.dumps(wfair.ScoreSummary("logit").update(y, z, sensitive_features=group)))
+    options = Options(criterion="equalized_odds")
+    batch = Rows(options, partial(read_scores, "logit"), z, y_true=y, sensitive_features=group)
+    return len(pickle.dumps(scan(options, batch, THREADS)))
 
 
 def command(*words: str) -> dict[str, Any]:

@@ -133,8 +133,9 @@ def zoom(windows: Windows, weight_exponent: int, rows: Rows, threads: int) -> Ce
     """The rows within each cell's window of logits, in finer bins."""
     source = _source(rows, [rows.model], weight_exponent)
     if rows.first_rows is None:
-        numbers = dict.fromkeys(["score", "count", "weight"])
-        first_rows = _core.count_people(**_keys(rows), **numbers, threads=threads).first_rows
+        first_rows = _core.count_people(
+            **_keys(rows), score=None, count=None, weight=None, threads=threads
+        ).first_rows
         rows.first_rows = {row: rows.key(row)[0] for row in first_rows}
     wanted = {row: key for row, key in rows.first_rows.items() if key in windows}
     cells = _core.zoom(
