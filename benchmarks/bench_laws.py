@@ -20,7 +20,7 @@ def welch_t(a: NDArray[Any], b: NDArray[Any], axis: int) -> Any:
     return (a.mean(axis) - b.mean(axis)) / np.sqrt(variance)
 
 
-def test_permutation_against_scipy(compare: Compare) -> None:
+def bench_permutation_against_scipy(compare: Compare) -> None:
     """The whole audit, on a gap that is too doubtful for the draws to stop early."""
     group = np.repeat([0, 1], [1000, 30])
     z = np.random.default_rng(0).normal(-3, 1.5, 1030) + 0.6 * group
@@ -38,7 +38,7 @@ def test_permutation_against_scipy(compare: Compare) -> None:
     assert result.pvalue == pytest.approx(expected.pvalue, abs=0.02)
 
 
-def test_one_small_cell_among_many_rows(compare: Compare) -> None:
+def bench_one_small_cell_among_many_rows(compare: Compare) -> None:
     data = scores(10**7)
     group = data.group.copy()
     group[np.flatnonzero(data.y == 0)[:12]] = 2
@@ -52,7 +52,7 @@ def test_one_small_cell_among_many_rows(compare: Compare) -> None:
     assert (result.n_resamples, plain.calibration) == (9999, "small_sample")
 
 
-def test_the_law_of_1000_groups(compare: Compare) -> None:
+def bench_the_law_of_1000_groups(compare: Compare) -> None:
     numbers = np.random.default_rng(0).uniform(1, 2, (2, 1000, 3)) * [3000, 0.03, 1e5]
     strata = [[Sample(*cell, 0) for cell in cells] for cells in numbers.tolist()]
 

@@ -1,4 +1,4 @@
-"""The size of the test with many groups, with weights, and on the boundary of a tolerance."""
+"""The size of ``small_sample`` with many groups, with weights, and on the boundary of a tolerance."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -62,6 +62,7 @@ def draw(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
         "criterion": setting.criterion,
         "tolerance": setting.tolerance,
         "score_type": "logit",
+        "calibration": "small_sample",
     }
     return np.array(
         [
