@@ -163,7 +163,7 @@ def write(study: Study, kind: str, found: dict[Setting, Floats]) -> None:
         else:
             ax.axvspan(100 * BAND[0], 100 * BAND[1], color=GREY, alpha=0.2, lw=0, label="4% to 6%")
             ax.set_xscale("symlog", linthresh=10, linscale=2)
-            ax.set_xticks([0, 5, 10, 30, 100], ["0", "5", "10", "30", "100"])
+            ax.set_xticks([0, 5, 10, 50], ["0", "5", "10", "50"])
     axes[0].set_ylabel("rows in each cell")
     figure.suptitle(f"{_TITLES[kind]}. Per cent rejected at α = {ALPHA}")
     legend_below(figure, axes[0], 4)
