@@ -140,7 +140,7 @@ def test_reproduce_writes_each_figure_beside_its_table(tmp_path, capsys):
     assert "100%" in capsys.readouterr().err
     names = {file.stem for file in out.glob("*.png")}
     assert names == {file.stem for file in out.glob("*.csv")}
-    assert len(names) == 15
+    assert len(names) == 16
     for _, curve in pd.read_csv(out / "inner_curves.csv").groupby("beta1"):
         assert curve.query("solver_minimiser == 1")["L"].item() == curve["L"].min()
     assert (

@@ -17,6 +17,7 @@ def run(args: argparse.Namespace) -> int:
     from wfair._cli.experiments import (
         adult,
         compas,
+        decisions,
         default_law,
         extensions,
         gates,
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
         "named-laws": [size_power.run],
         "extensions": [extensions.run],
         "gate": [gates.run],
+        "decisions": [decisions.run],
     }
     for name in args.only or ():
         check_choice("--only", name, parts)
