@@ -1,6 +1,6 @@
 """Ten million rows, against the price of reading them, on each instruction set at hand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -25,9 +25,9 @@ def data() -> Scores:
 
 
 @pytest.fixture(scope="module", params=["C", "Fortran"])
-def features(request: Any) -> Iterator[tuple[str, Any]]:
+def features(request: Any) -> tuple[str, Any]:
     X = np.random.default_rng(2).standard_normal(16 * N)
-    yield request.param, X.reshape((N, 16), order=request.param[0])
+    return request.param, X.reshape((N, 16), order=request.param[0])
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,8 @@ class Rows:
         self.explain, self.warnings = explain, frozenset(warnings)
         self.model = self._read(read_model, values, options)
         if self.model.score_type:
-            name = getattr(values, "name", None) if score_name is None else score_name
+            series = containers.as_series(values)
+            name = score_name if series is None else series.name
             self.model.name = name if isinstance(name, str) and name else None
         self.size = len(self.model.values[0])
         argument = self.model.argument if self.model.argument in ("y_score", "y_pred") else "X"

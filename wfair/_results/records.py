@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -207,8 +207,9 @@ class AuditRecord(LawFields):
     reference: Hashable = None
     control_names: tuple[Hashable, ...] = ()
     n_absent: int = 0
-    label_name: Hashable = None
-    score_name: Hashable = None
+    # Equal numbers make equal results, whatever these columns were called.
+    label_name: Hashable = field(default=None, compare=False)
+    score_name: Hashable = field(default=None, compare=False)
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
@@ -401,7 +402,8 @@ class ProjectionRecord:
     _features: Callable[[], Any] | None = None
     control_names: tuple[Hashable, ...] = ()
     n_absent: int = 0
-    label_name: Hashable = None
+    # Equal numbers make equal results, whatever these columns were called.
+    label_name: Hashable = field(default=None, compare=False)
 
     @cached_property
     def X(self) -> Any:
