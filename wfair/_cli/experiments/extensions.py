@@ -1,4 +1,4 @@
-"""The size of ``small_sample`` with many groups, with weights, and on the boundary of a tolerance."""
+"""The size of ``small_sample`` with many groups, with weights, and at a tolerance."""
 
 from functools import cache
 from typing import Any, NamedTuple
