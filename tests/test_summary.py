@@ -125,8 +125,9 @@ def test_a_summary_of_format_version_1_opens_whole():
         sample_weight=rows["weight"],
         pos_label="yes",
         nan_policy="omit",
+        calibration="small_sample",  # the default of the release that wrote it
     )
-    result = summary.audit("equalized_odds")
+    result = summary.audit("equalized_odds", calibration="small_sample")
     assert_same(result, expected)
     assert [c.group for c in result.cells] == [c.group for c in expected.cells]
     assert (result.group_names, result.n_omitted) == (("region", "band"), 1)
