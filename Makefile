@@ -54,11 +54,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(CPP) setup.py pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q --no-compile -e .
 	touch $@
 
 # The extras are read from pyproject.toml and installed by name, which spares a second build.
 $(VENV)/dev: $(VENV)/built
 	$(BIN)/python .ci/requirements.py extras > $(VENV)/extras.txt
-	$(BIN)/pip install -q -r $(VENV)/extras.txt
+	$(BIN)/pip install -q --no-compile -r $(VENV)/extras.txt
 	touch $@

@@ -40,6 +40,7 @@ KERNEL_FLAGS = ["-fno-trapping-math", "-ffp-contract=fast"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 # Each object is named for all that went into it, so none is ever stale or built twice.
 OBJECTS = Path("build", "objects")
+BINDINGS = Path("csrc", "bindings", "all.cpp")
 
 
 def enabled(variable: str) -> bool:
@@ -53,11 +54,12 @@ def with_headers(file: Path) -> set[Path]:
 
 class BuildCore(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        both = self.openmp_flags() + (SANITIZERS if enabled("WFAIR_SANITIZE") else [])
-        ext.extra_link_args += both
-        ext.extra_compile_args += [*both, "-O3", "-ffp-contract=off", "-Wall", "-Wextra"]
+        self.openmp = self.openmp_flags()
+        ext.extra_link_args += self.openmp
+        ext.extra_compile_args += ["-O3", "-ffp-contract=off", "-Wall", "-Wextra"]
         if enabled("WFAIR_SANITIZE"):
-            ext.extra_compile_args += ["-O1", "-g1", "-fno-omit-frame-pointer"]
+            ext.extra_link_args += SANITIZERS
+            ext.extra_compile_args += [*SANITIZERS, "-O1", "-g1", "-fno-omit-frame-pointer"]
         if enabled("WFAIR_STRICT"):
             ext.extra_compile_args.append("-Werror")
 
@@ -84,6 +86,10 @@ class BuildCore(build_ext):
         flags = list(ext.extra_compile_args)
         if source.parent.name == "kernels":
             flags += KERNEL_FLAGS + X86_KERNELS.get(source.name, [])
+        elif source.name == "team.cpp":  # the one file that starts threads
+            flags += self.openmp
+        elif source == BINDINGS and not enabled("WFAIR_SANITIZE"):
+            flags.append("-O2")
         texts = [file.read_bytes() for file in sorted(with_headers(source))]
         digest = hashlib.sha256(repr((tools, flags, texts)).encode()).hexdigest()
         target = OBJECTS / f"{source.stem}-{digest[:20]}.o"
@@ -120,7 +126,7 @@ class BuildCore(build_ext):
 
 def sources() -> list[str]:
     x86 = sysconfig.get_platform().endswith("x86_64")
-    files = sorted(Path("csrc").rglob("*.cpp"))
+    files = [BINDINGS, *sorted({*Path("csrc").rglob("*.cpp")} - {*BINDINGS.parent.iterdir()})]
     return [file.as_posix() for file in files if x86 or file.name not in X86_KERNELS]
 
 

@@ -6,11 +6,11 @@
 namespace wfair {
 namespace {
 
-using Counts = std::vector<std::size_t>;
+using RowCounts = std::vector<std::size_t>;
 
 auto counts_of(std::size_t CellTable::Entry::* field) {
   return [field](const CellTable& table) {
-    Counts counts;
+    RowCounts counts;
     for (const CellTable::Entry& entry : table.cells) counts.push_back(entry.*field);
     return counts;
   };
@@ -31,8 +31,9 @@ Cell kept_rows(const double* stored, std::size_t n, bool weighted) {
   return cell;
 }
 
-CellTable from_stored(const std::vector<Doubles>& stored, const Counts& rows, const Counts& clipped,
-                      Storage storage, bool raw, bool weighted, int weight_exponent) {
+CellTable from_stored(const std::vector<Doubles>& stored, const RowCounts& rows,
+                      const RowCounts& clipped, Storage storage, bool raw, bool weighted,
+                      int weight_exponent) {
   require(stored.size() == rows.size() && clipped.size() == rows.size(),
           "each cell needs its counts");
   CellTable table{{}, storage, raw, weighted, weight_exponent};

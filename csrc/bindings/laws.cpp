@@ -8,26 +8,26 @@
 namespace wfair {
 namespace {
 
-using Values = std::vector<double>;
+using Floats = std::vector<double>;
 
-bool all_within(const Values& values, double low, double high) {
+bool all_within(const Floats& values, double low, double high) {
   return std::all_of(values.begin(), values.end(), [&](double x) { return x >= low && x <= high; });
 }
 
-Values call_spectrum(const Values& diagonal, const Values& share) {
+Floats call_spectrum(const Floats& diagonal, const Floats& share) {
   require(!diagonal.empty() && diagonal.size() == share.size(), "each cell needs a share");
   require(all_within(diagonal, 0, INFINITY) && all_within(share, 0, 1), "a value is out of range");
   return without_gil(1, [&](const Team&) { return spectrum(diagonal, share); });
 }
 
-double call_log_tail(const Values& weights, double df, double value) {
+double call_log_tail(const Floats& weights, double df, double value) {
   require(!weights.empty() && all_within(weights, 0, 1), "the weights must lie in [0, 1]");
   require(df > 0 && value > 0, "df and the value must be above 0");
   return log_tail(weights, df, value);
 }
 
 Permutation make_permutation(const CellTable& table, const std::vector<std::vector<CellId>>& strata,
-                             const std::vector<Values>& variances, int threads) {
+                             const std::vector<Floats>& variances, int threads) {
   require(variances.size() == strata.size(), "each stratum needs its variances");
   for (std::size_t k = 0; k < strata.size(); ++k) {
     require(strata[k].size() >= 2 && variances[k].size() == strata[k].size(),
@@ -52,14 +52,14 @@ py::array_t<double> call_draw(const Permutation& law, std::uint64_t seed, const 
   return totals;
 }
 
-Values grains(const Permutation& law) {
-  Values values;
+Floats grains(const Permutation& law) {
+  Floats values;
   for (const Sample& sample : law.samples()) values.push_back(sample.grain);
   return values;
 }
 
-std::vector<Values> spreads(const Permutation& law) {
-  std::vector<Values> values;
+std::vector<Floats> spreads(const Permutation& law) {
+  std::vector<Floats> values;
   for (const Sample& sample : law.samples()) {
     values.emplace_back(sample.parts.size());
     for (const Sample::Part& part : sample.parts) values.back()[part.place] = part.spread;

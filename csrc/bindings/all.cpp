@@ -1,0 +1,10 @@
+// The bindings are compiled as one unit, since each would take as long as all for pybind11's sake.
+#include "bindings/cells.cpp"
+#include "bindings/count.cpp"
+#include "bindings/keys.cpp"
+#include "bindings/laws.cpp"
+#include "bindings/lines.cpp"
+#include "bindings/module.cpp"
+#include "bindings/scan.cpp"
+#include "bindings/solve.cpp"
+#include "bindings/source.cpp"
