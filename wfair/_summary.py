@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from functools import partial
 from typing import Any, Self
 
-from wfair._base.config import thread_count
 from wfair._base.options import Options, check_label
 from wfair._base.warnings import emit
 from wfair._engine import saved
@@ -96,7 +95,7 @@ class ScoreSummary:
             control_features=control_features,
             sample_weight=sample_weight,
         )
-        return self._add(scan(options, rows, thread_count(options.n_threads), for_summary=True))
+        return self._add(scan(options, rows, options.threads, for_summary=True))
 
     def merge(self, other: "ScoreSummary") -> Self:
         """Add the rows of ``other`` to this summary, and return it. ``other`` does not change."""

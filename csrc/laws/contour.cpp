@@ -74,9 +74,37 @@ Saddle find_saddle(const std::vector<double>& weights, double s, double rate, do
   return {t, 1 / std::sqrt(second)};
 }
 
+// For two weights, the radius integrates out in polar coordinates, and (2/π) ∫ over an angle t in
+// (0, π/2) is left. After tan t = exp(u), the trapezoid rule in u converges geometrically however
+// unequal the weights are. The integrand is flat beyond the ends, whose nodes take what is left.
+double log_tail_of_two(double lesser, double f, double s) {
+  struct Node {
+    double cos2, sin2, mass;
+  };
+  static const std::vector<Node> nodes = [] {
+    constexpr double kStep = 0.22;
+    std::vector<Node> all;
+    for (int k = -50; k < 82; ++k) {
+      const double u = k * kStep, tan2 = std::exp(2 * u);
+      all.push_back({1 / (1 + tan2), tan2 / (1 + tan2), kStep / (kPi * std::cosh(u))});
+    }
+    for (Node* end : {&all.front(), &all.back()}) end->mass /= -std::expm1(-kStep);
+    return all;
+  }();
+  const auto exponent = [&](const Node& node) {
+    const double spread = node.cos2 + lesser * node.sin2;
+    return -0.5 * (std::isinf(f) ? s / spread : f * std::log1p(std::min(s / f, 1e280) / spread));
+  };
+  const double peak = exponent(nodes[0]);
+  double total = 0;
+  for (const Node& node : nodes) total += node.mass * std::exp(exponent(node) - peak);
+  return peak + std::log(total);
+}
+
 }  // namespace
 
 double log_tail(const std::vector<double>& weights, double f, double s) {
+  if (weights.size() == 2) return log_tail_of_two(std::min(weights[0], weights[1]), f, s);
   const double rate = 2 * s / f;
   const auto log_mgf = [&](Complex t) {
     return -0.5 * log_product(weights, t) - (std::isinf(f) ? s * t : 0.5 * f * log1p(rate * t));

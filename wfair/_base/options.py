@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from wfair._base.config import thread_count
 from wfair._base.text import quoted
 
 # The strata that each criterion compares: positives, negatives, or (None) all rows.
@@ -63,6 +65,11 @@ class Options:
                 f"n_resamples={self.n_resamples} can never reject at alpha={self.alpha}; "
                 f"use at least {math.floor(1 / self.alpha)}"
             )
+
+    @cached_property
+    def threads(self) -> int:
+        """For work in the calling process; a Dask task has its own number."""
+        return thread_count(self.n_threads)
 
     @property
     def uses_labels(self) -> bool:
@@ -139,6 +146,8 @@ def check_label(value: object) -> Hashable:
 
 
 def check_reference(value: Any) -> Hashable:
+    if value is None:
+        return None
     if isinstance(value, list | tuple):
         return tuple(map(check_reference, value))
     if not isinstance(value, Hashable):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
@@ -24,6 +24,8 @@ from wfair._results.records import Cell, ExcludedCell
 from wfair._stats.laws import Sample
 from wfair._version import __version__
 
+T = TypeVar("T")
+
 
 def result(
     table: CellTable, strata: Strata, fits: list[Fit], options: Options, zoom: Zoom | None
@@ -32,13 +34,13 @@ def result(
     unit = table.total_weight() / size
     samples = [_samples(keys, fit, unit) for keys, fit in zip(strata.cells, fits, strict=True)]
     cells = _cells(table, strata, fits, samples, options.alpha)
-    statistic = in_space(sum(fit.cost for fit in fits) / unit, table)
-    judged, cautions = verdict(table, strata, fits, samples, options, zoom)
-    return AuditResult(
-        statistic=statistic,
-        stratum_statistics=tuple(in_space(fit.cost / unit, table) for fit in fits),
+    judged, cautions = verdict(table, strata, fits, samples, unit, options, zoom)
+    return _filled(
+        AuditResult,
+        judged,
+        _shared_fields(table, strata, options, cautions),
         dual_norm=model.dual_norm,
-        distance=math.sqrt(statistic / size),
+        distance=math.sqrt(judged["statistic"] / size),
         approximate=any(fit.approximate for fit in fits),
         alpha=options.alpha,
         solver=options.solver,
@@ -53,8 +55,6 @@ def result(
         reference=strata.reference,
         version=__version__,
         cells=cells,
-        **judged,
-        **_shared_fields(table, strata, options, cautions),
     )
 
 
@@ -69,13 +69,23 @@ def projection(
     weight, direction = table.total_weight(), np.array(table.model.direction)
     unit = weight / table.size
     samples = [_samples(keys, fit, unit) for keys, fit in zip(strata.cells, fits, strict=True)]
-    return Projection(
-        **atoms,
+    return _filled(
+        Projection,
+        atoms,
+        _shared_fields(table, strata, options),
         cost=in_space(sum(fit.cost for fit in fits) / weight, table),
         cells=_cells(table, strata, fits, samples, options.alpha),
         _features=features.mover(atoms["index"], atoms["shift"], direction) if features else None,
-        **_shared_fields(table, strata, options),
     )
+
+
+def _filled(kind: type[T], *more: dict[str, Any], **fields: Any) -> T:
+    """A record, filled as a pickle would be: a frozen dataclass's __init__ is far slower."""
+    record = object.__new__(kind)
+    for own in more:
+        fields.update(own)
+    object.__setattr__(record, "__dict__", fields)
+    return record
 
 
 def _samples(keys: list[Key], fit: Fit, unit: float) -> list[Sample]:
@@ -108,9 +118,8 @@ def _cells(
             reach = _student_reach(df, alpha) * error if error else 0.0
             mean = mean if mean < high else high
             below, above = mean - reach, mean + reach
-            # Filled as a pickle would be: a frozen dataclass's __init__ is far slower.
-            cell = object.__new__(Cell)
-            vars(cell).update(
+            cell = _filled(
+                Cell,
                 label=key.label,
                 group=key.group,
                 count=strata.counts[key],
@@ -137,6 +146,13 @@ def _student_reach(df: float, alpha: float) -> float:
     return abs(float(special.stdtrit(df, alpha / 2)))
 
 
+def _excluded(strata: Strata) -> tuple[ExcludedCell, ...]:
+    return tuple(
+        ExcludedCell(key.label, key.group, strata.counts.get(key, 0), key.control, reason)
+        for key, reason in strata.excluded.items()
+    )
+
+
 def _shared_fields(
     table: CellTable, strata: Strata, options: Options, cautions: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -151,16 +167,13 @@ def _shared_fields(
     emit(warnings)
     space = "score" if model.score_type == "raw" else "logit"
     return {
-        "excluded": tuple(
-            ExcludedCell(key.label, key.group, strata.counts.get(key, 0), key.control, reason)
-            for key, reason in strata.excluded.items()
-        ),
+        "excluded": _excluded(strata) if strata.excluded else (),
         "n_absent": strata.n_absent,
         "warnings": tuple(warnings),
         "criterion": options.criterion,
         "tolerance": options.tolerance,
         "space": "features" if model.direction else space,
-        "n_samples": table.size,
+        "n_samples": sum(strata.counts.values()),
         "n_omitted": table.omitted,
         "group_names": () if set(table.group_names) == {None} else table.group_names,
         "control_names": table.control_names,

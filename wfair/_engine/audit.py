@@ -54,7 +54,7 @@ def project(rows: Rows, options: Options, review: Review = same_numbers) -> Proj
     strata = choose_strata(table, options)
     fits = _solve(table, strata, options, partial(_zoom, table, batches), exact_plan=True)
     plans = dict(zip(strata.keys(), (plan for fit in fits for plan in fit.plans), strict=True))
-    atoms = scan.move(plans, table, rows, thread_count(options.n_threads))
+    atoms = scan.move(plans, table, rows, options.threads)
     return assemble.projection(table, strata, fits, options, atoms, rows.model.features)
 
 
@@ -65,7 +65,7 @@ def _scan(source: Rows | Batches, options: Options, review: Review) -> tuple[Bat
 
 def as_batches(source: Rows | Batches, options: Options) -> Batches:
     if isinstance(source, Rows):
-        return in_turn(lambda: [source], options.n_threads)
+        return lambda work, _: work(source, options.threads)
     if options.solver != "auto":
         raise ValueError(
             f"solver={options.solver!r} needs all the rows in memory at once; use solver='auto'"
@@ -103,7 +103,7 @@ def _solve(
             solver=_core.Solver.GRID if options.solver == "grid" else _core.Solver.NEWTON,
             exact_plan=exact_plan,
             zoom=zoom,
-            threads=thread_count(options.n_threads),
+            threads=options.threads,
         )
     except _core.OutOfReach:
         raise ValueError(

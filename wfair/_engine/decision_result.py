@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wfair import _core
-from wfair._base.config import thread_count
 from wfair._base.text import cell_name, listing, quoted
 from wfair._engine.decision_scores import Cuts
 from wfair._engine.decision_table import DecisionTable, Sums, View
@@ -66,7 +65,7 @@ def result(
         named = [k for k, key in enumerate(keys) if key.group == strata.reference]
     references = named or [_most_favoured(span, shares, own, slack) for span in spans]
 
-    threads = thread_count(options.n_threads)
+    threads = options.threads
     selected = _trials(own, table.weighted)
     favoured = selected.misses() if options.adverse else selected
     whole, reference_of = selected.whole(), np.repeat(references, sizes)

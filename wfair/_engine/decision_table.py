@@ -115,18 +115,20 @@ def count(
         rows.warnings,
     )
     firsts = found.first_rows
-    decisions = [decided[0].value(row) if decided else None for row in firsts]
+    decisions = decided[0].values(firsts) if decided else [None] * len(firsts)
+    named, lacking = rows.keys(firsts)
     if found.crowded:
         selected_value(set(decisions) - {None}, options.pos_decision)
-        check_limits({key for key, missing in map(rows.key, firsts) if not missing}, crowded=True)
+        whole = {key for row, key in zip(firsts, named, strict=True) if row not in lacking}
+        check_limits(whole, crowded=True)
     keys: list[Key | None] = []
     entries = []
     absent: dict[str, tuple[int, int]] = {}
     sums = map(Sums, found.people, found.weight, found.norm)
-    for row, decision, own, aside, size in zip(
-        firsts, decisions, sums, found.aside, found.rows, strict=True
+    for row, key, decision, own, aside, size in zip(
+        firsts, named, decisions, sums, found.aside, found.rows, strict=True
     ):
-        key, missing = rows.key(row)
+        missing = lacking.get(row, [])
         if decided and decision is None:
             missing.append("y_pred")
         for argument in missing:

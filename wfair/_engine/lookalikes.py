@@ -12,7 +12,9 @@ from wfair._engine.table import CellTable, ordered
 def same_numbers(table: CellTable) -> Iterator[str]:
     """A warning for each column that holds, say, both 1 and "1", or "1.1" and "1.10"."""
     for noun, field, names in ("groups", 1, table.group_names), ("levels", 2, table.control_names):
-        values: set[Any] = {key[field] for key in table.places}
+        values: set[Any] = {key[field] for key in table.places} if names else set()
+        if {*map(type, values)} <= {int, bool, float}:
+            continue
         for column in map(set, zip(*values, strict=True)) if len(names) > 1 else [values]:
             if not any(isinstance(value, str) for value in column):
                 continue

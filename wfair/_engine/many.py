@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from wfair._base.config import thread_count
 from wfair._base.options import Options
 from wfair._core import ValueKind
 from wfair._engine.audit import Batches, as_batches, audit_table, reviewed
@@ -30,7 +29,7 @@ def audit_each(
     source: Rows | Batches, reads: Sequence[ReadModel], options: Options
 ) -> list[AuditResult]:
     if isinstance(source, Rows):  # each model's scores are let go as soon as it has its result
-        scans = _scans(options, reads, source, thread_count(options.n_threads))
+        scans = _scans(options, reads, source, options.threads)
         return [audit_table(reviewed(t), options, as_batches(rows, options)) for rows, t in scans]
     tables = as_batches(source, options)(partial(_tables, options, reads), _merged)
     return [

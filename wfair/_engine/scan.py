@@ -1,15 +1,18 @@
 """The core's passes over one batch of rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any
 
 from wfair import _core
 from wfair._base.options import Options
 from wfair._core import Storage
-from wfair._engine.table import NO_LABEL, CellTable, is_small
+from wfair._engine.table import NO_LABEL, CellTable, keeps_rows
 from wfair._inputs.faults import RowError, infinite_values, missing_values
 from wfair._inputs.model import Model
 from wfair._inputs.rows import Key, Rows
+
+_NAME = attrgetter("name")
 
 Windows = Mapping[Key, tuple[float, float]]
 # Reads the rows again. Cell k of the answer holds those in window k, in finer bins.
@@ -30,12 +33,14 @@ def _source(rows: Rows, models: Iterable[Model], weight_exponent: int = 0) -> _c
 
 
 def _empty_table(rows: Rows) -> CellTable:
-    groups, controls = (tuple(keys.name for keys in own) for own in (rows.groups, rows.controls))
+    groups, controls = tuple(map(_NAME, rows.groups)), tuple(map(_NAME, rows.controls))
     return CellTable(rows.model.without_rows(), groups, controls, rows.label and rows.label.name)
 
 
 def _storage(options: Options, rows: Rows) -> Storage:
-    return Storage.ROWS if options.solver != "auto" or is_small(rows.size) else Storage.COARSE_BINS
+    return (
+        Storage.ROWS if options.solver != "auto" or keeps_rows(rows.size) else Storage.COARSE_BINS
+    )
 
 
 def scan(options: Options, rows: Rows, threads: int, *, for_summary: bool = False) -> CellTable:
@@ -73,25 +78,23 @@ def scan_each(
 def _table(found: _core.Scan, rows: Rows, options: Options, for_summary: bool = False) -> CellTable:
     table = _empty_table(rows)
     table.omitted, table.warnings = found.omitted, rows.warnings.union(rows.model.warnings)
-    rows.first_rows = {}
-    keys: list[Key | None] = []
+    cells, first_rows = found.table, found.first_rows
+    named, lacking = rows.keys(first_rows)
+    keys: list[Key | None] = [*named]
     absent: dict[str, tuple[int, int]] = {}
-    cells = found.table
-    for first, count in zip(found.first_rows, cells.rows, strict=True):
-        key, missing = rows.key(first)
+    for place, (first, count) in enumerate(zip(first_rows, cells.rows, strict=True)):
         if not (count or found.crowded):  # only another model has a score for its rows
-            keys.append(None)
-            continue
-        for argument in missing:
-            before, earliest = absent.get(argument, (0, first))
-            absent[argument] = before + count, min(earliest, first)
-        if for_summary and missing == ["y_true"]:
-            key, missing = key._replace(label=NO_LABEL), []
-        keys.append(None if missing else key)
-        if missing:
-            table.omitted += count
-        else:
-            rows.first_rows[first] = key
+            keys[place] = None
+        elif missing := lacking.get(first):
+            for argument in missing:
+                before, earliest = absent.get(argument, (0, first))
+                absent[argument] = before + count, min(earliest, first)
+            if for_summary and missing == ["y_true"]:
+                keys[place] = named[place]._replace(label=NO_LABEL)
+            else:
+                keys[place] = None
+                table.omitted += count
+    rows.first_rows = {row: key for row, key in zip(first_rows, keys, strict=True) if key}
     table.take(cells, keys)
     table.check_limits(found.crowded)
     omit = options.nan_policy == "omit"
@@ -136,7 +139,7 @@ def zoom(windows: Windows, weight_exponent: int, rows: Rows, threads: int) -> Ce
         first_rows = _core.count_people(
             **_keys(rows), score=None, count=None, weight=None, threads=threads
         ).first_rows
-        rows.first_rows = {row: rows.key(row)[0] for row in first_rows}
+        rows.first_rows = dict(zip(first_rows, rows.keys(first_rows)[0], strict=True))
     wanted = {row: key for row, key in rows.first_rows.items() if key in windows}
     cells = _core.zoom(
         source,

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from wfair import _core
-from wfair._base.config import thread_count
 from wfair._base.options import STRATA, Options, seed_of
 from wfair._core import Fit
 from wfair._engine import cautions
@@ -44,7 +43,7 @@ def judge(
         for half in halves(keys[0].label for keys in strata.cells)
     ]
     tests = [slice(None), slice(1), slice(1, 2)] if len(labels) == 2 else [slice(None)]
-    threads = thread_count(options.n_threads)
+    threads = options.threads
     pools = [_pools(table, label, None if law == "bounds" else zoom, threads) for label in labels]
     spreads = [own for pool in pools for own in pool.spreads]
     warnings = cautions.of_unequal_spreads(strata, fits, samples, spreads)

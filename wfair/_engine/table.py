@@ -23,7 +23,7 @@ class _Label(enum.Enum):
 NO_LABEL = _Label.MISSING
 
 
-def is_small(rows: int) -> bool:
+def keeps_rows(rows: int) -> bool:
     return rows < BINNED_FROM
 
 
@@ -102,7 +102,7 @@ class CellTable:
         merged.warnings = merged.warnings.union(_renamed_columns(filled))
         for table in filled:
             merged.add(table.cells, table.places)
-        if not is_small(merged.size + merged.omitted):
+        if not keeps_rows(merged.size + merged.omitted):
             merged.cells.bin()
         merged.check_limits()
         return merged
@@ -135,8 +135,8 @@ class CellTable:
 
 
 def check_limits(keys: Collection[Key], crowded: bool = False) -> None:
-    if len({key.label for key in keys} - {NO_LABEL}) > 2:
-        refuse_many_labels(ordered({key.label for key in keys} - {NO_LABEL}))
+    if len(labels := {key.label for key in keys} - {NO_LABEL}) > 2:
+        refuse_many_labels(ordered(labels))
     if len(keys) > MOST_GROUPS and len({key.group for key in keys}) > MOST_GROUPS:
         refuse_many("sensitive_features")
     if len(keys) > MOST_LEVELS and len({key.control for key in keys}) > MOST_LEVELS:

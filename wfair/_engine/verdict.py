@@ -20,12 +20,17 @@ def verdict(
     strata: Strata,
     fits: list[Fit],
     samples: list[list[Sample]],
+    unit: float,
     options: Options,
     zoom: Zoom | None,
 ) -> tuple[dict[str, Any], list[str]]:
-    """The fields of a result that come from its law, and warnings about that law."""
-    unit, alpha = table.total_weight() / table.size, options.alpha
-    in_logits = sum([fit.cost for fit in fits]) / unit
+    """The statistic and what its law makes of it, as a result's fields, and warnings.
+
+    ``unit`` is the mean weight of a row.
+    """
+    alpha = options.alpha
+    costs = [fit.cost for fit in fits]
+    in_logits = sum(costs) / unit
     statistic = in_space(in_logits, table)
     first_orders = tuple([fit.first_order / unit for fit in fits])
     first_order, jumps = sum(first_orders), tuple([fit.jumps for fit in fits])
@@ -63,6 +68,8 @@ def verdict(
         critical = in_space(law.critical_value(alpha), table)
 
     fields.update(
+        statistic=statistic,
+        stratum_statistics=tuple([in_space(cost / unit, table) for cost in costs]),
         pvalue=pvalue,
         critical_value=_agreeing(critical, statistic, pvalue < alpha),
         reject=pvalue < alpha,

@@ -22,7 +22,7 @@ from wfair._inputs.features import Features, as_spelled
 from wfair._inputs.fitted import Fitted, library, multi_class, not_fitted, same_scores
 from wfair._inputs.from_sklearn import not_fitted_error, read_estimator
 from wfair._inputs.from_statsmodels import design_columns, read_result
-from wfair._inputs.geometry import as_features, with_geometry
+from wfair._inputs.geometry import as_features, set_geometry
 from wfair._inputs.logistic import Logistic
 from wfair._inputs.model import Model
 from wfair._inputs.outcome import USUAL, Outcome, is_usual, row_values, sorts_first
@@ -39,19 +39,21 @@ def read_model(model: Any, norm: Any, frozen: Any, data: Any, options: Options) 
     X = data if isinstance(data, Features) else Features(data)
     fitted = read_result(model, X) if _is_statsmodels(model) else _describe(model)
     classes, warnings = _by_role(fitted.classes, options.pos_label)
-    read = Model("X", ValueKind.LOGIT, [np.broadcast_to(np.nan, X.size)])
+    read: Model | None = None
     apply = partial(_apply, X, classes != fitted.classes, options, norm, frozen)
     try:
         with suppress(NoCompleteRowError):
             try:
-                read = apply(fitted) if X.size else read
+                read = apply(fitted) if X.size else None
             except _NoTableError:
                 read = apply(
                     replace(fitted, predict=model.predict_proba, steps=[], linear=None, exact=False)
                 )
     except not_fitted_error() as error:
         raise not_fitted(model) from error
-    return replace(read, classes=classes, warnings=fitted.warnings + warnings)
+    read = read or Model("X", ValueKind.LOGIT, [np.broadcast_to(np.nan, X.size)])
+    read.classes, read.warnings = classes, fitted.warnings + warnings
+    return read
 
 
 def expected_columns(
@@ -138,8 +140,9 @@ def _apply(
         assert linear.coef is not None
         assert fitted.linear is not None
         sign = -1.0 if flipped else 1.0
-        model = replace(linear, coef=sign * linear.coef, intercept=sign * linear.intercept)
-        model = with_geometry(model, sign * fitted.linear.coef, norm, frozen, fitted.constants)
+        model = linear
+        model.coef, model.intercept = sign * linear.coef, sign * linear.intercept
+        set_geometry(model, sign * fitted.linear.coef, norm, frozen, fitted.constants)
     elif as_features(frozen) or not (np.isscalar(norm) and norm == 2):
         raise ValueError(
             "norm and frozen need a logistic model, and this model's probabilities are not "

@@ -1,8 +1,7 @@
 """What a change of logit costs in feature space, and the cheapest way to make it."""
 
 import math
-from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,16 +15,16 @@ from wfair._inputs.model import Model
 Floats = NDArray[np.float64]
 
 
-def with_geometry(
-    model: Model, coef: Floats, norm: Any, frozen: Any, constants: Iterable[int] = ()
-) -> Model:
+def set_geometry(
+    model: Model, coef: Floats, norm: Any, frozen: Any, constants: Collection[int] = ()
+) -> None:
     """``constants`` are positions in ``coef`` that stand for an intercept, and never move."""
     names, columns = model.features.names, model.features.columns
     held = _frozen_names(frozen, columns)
-    free = np.array([name not in held for name in names])
-    free[list(constants)] = False
-    used = np.delete(coef, list(constants)).any()
-    if used and not coef[free].any():
+    free = np.array([j not in constants and name not in held for j, name in enumerate(names)])
+    used = any(weight and j not in constants for j, weight in enumerate(coef.tolist()))
+    largest = float(np.abs(coef[free]).max(initial=0))
+    if used and not largest:
         raise ValueError(
             "frozen names every feature that the model uses, so no move can change a score; "
             "leave at least one of them free"
@@ -33,7 +32,6 @@ def with_geometry(
     metric = _check_norm(norm, names, columns)
     direction, dual_norm = np.zeros(len(coef)), 1.0
     if used:
-        largest = float(np.abs(coef[free]).max())
         unit = coef[free] / largest
         best, length = _steepest(
             unit, metric if isinstance(metric, float) else metric[free][:, free]
@@ -45,11 +43,9 @@ def with_geometry(
                 "rescale the features"
             )
         direction[free] = best / unit.dot(best) / largest
-    shown = metric if isinstance(metric, float) else tuple(map(tuple, metric.tolist()))
-    step = tuple(direction.tolist())
-    return replace(
-        model, feature_names=names, dual_norm=dual_norm, direction=step, norm=shown, frozen=held
-    )
+    model.norm = metric if isinstance(metric, float) else tuple(map(tuple, metric.tolist()))
+    model.feature_names, model.frozen = names, held
+    model.dual_norm, model.direction = dual_norm, tuple(direction.tolist())
 
 
 def _steepest(coef: Floats, metric: float | Floats) -> tuple[Floats, float]:

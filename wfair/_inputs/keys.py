@@ -20,6 +20,7 @@ MOST_LEVELS = 1000
 # No column that can be audited has this many distinct values, so coding stops there.
 _MOST_VALUES = 4096
 _SAMPLE = 4 * _MOST_VALUES
+_NEVER_MISSING = {int, bool, str}
 
 # The threads that code text where ``n_threads`` is None, if not all: a Dask task sets it.
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
@@ -36,7 +37,13 @@ class Keys:
     def value(self, row: int) -> Hashable:
         """The row's value as a plain Python object, or None if it is missing."""
         value = self.lookup(row)
-        return value if type(value) is int else None if is_missing(value) else plain(value)
+        return None if is_missing(value) else plain(value)
+
+    def values(self, rows: list[int]) -> list[Hashable]:
+        found = [*map(self.lookup, rows)]
+        if {*map(type, found)} <= _NEVER_MISSING:
+            return found
+        return [None if is_missing(value) else plain(value) for value in found]
 
 
 def plain(value: Any) -> Hashable:

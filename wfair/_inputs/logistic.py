@@ -1,5 +1,6 @@
 """A logistic model given by its numbers."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -44,13 +45,14 @@ class Logistic:
             vector = vector.ravel()
         if vector.ndim != 1 or vector.size == 0:
             raise ValueError(f"coef must be one number a feature, but its shape is {vector.shape}")
-        if (bad := np.flatnonzero(~np.isfinite(vector))).size:
+        if not np.isfinite(vector).all():
+            bad = np.flatnonzero(~np.isfinite(vector))
             raise ValueError(
                 f"coef must be finite, but {bad.size} of its values are missing (NaN) or infinite "
                 f"(first at position {bad[0]})"
             )
         offset = containers.numbers("intercept", np.asarray(intercept))
-        if offset.size != 1 or not np.isfinite(offset).all():
+        if offset.size != 1 or not math.isfinite(offset.item()):
             raise ValueError(f"intercept must be one finite number; got {intercept!r}")
         vector.flags.writeable = False
         vars(self).update(coef=vector, intercept=float(offset.item()), feature_names=names)

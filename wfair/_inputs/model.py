@@ -1,7 +1,7 @@
 """How a batch's scores or features become logits, and what moving a logit costs."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class Model:
     frozen: tuple[Hashable, ...] = ()
 
     def without_rows(self) -> "Model":
-        return replace(self, values=[], features=None, check_labels=None)
+        return Model(**{**vars(self), "values": [], "features": None, "check_labels": None})
 
     def shares_values(self, other: "Model") -> bool:
         return set(map(id, self.values)) == set(map(id, other.values))

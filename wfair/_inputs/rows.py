@@ -110,14 +110,22 @@ class Rows:
         if self.model.check_labels:
             self.warnings = self.warnings.union(self.model.check_labels(self._given_label))
 
-    def key(self, row: int) -> tuple[Key, list[str]]:
-        """A row's cell, and the arguments that are missing in it."""
-        label = None if self.label is None else self.label.value(row)
-        missing = ["y_true"] if label is None and self.label is not None else []
-        values = []
-        for name, own in ("sensitive_features", self.groups), ("control_features", self.controls):
-            parts = [keys.value(row) for keys in own]
-            if None in parts:
-                missing.append(name)
-            values.append(parts[0] if len(parts) == 1 else tuple(parts) or None)
-        return Key(label, *values), missing
+    def keys(self, rows: list[int]) -> tuple[list[Key], dict[int, list[str]]]:
+        """Each of these rows' cells, and the arguments that are missing in the rows with any."""
+        fields: list[Iterable[Hashable]] = []
+        missing: dict[int, list[str]] = {}
+        for argument, columns in (
+            ("y_true", [] if self.label is None else [self.label]),
+            ("sensitive_features", self.groups),
+            ("control_features", self.controls),
+        ):
+            if not columns:
+                fields.append([None] * len(rows))
+                continue
+            values = [keys.values(rows) for keys in columns]
+            fields.append(values[0] if len(values) == 1 else zip(*values, strict=True))
+            if any(None in own for own in values):
+                for row, *parts in zip(rows, *values, strict=True):
+                    if None in parts:
+                        missing.setdefault(row, []).append(argument)
+        return [*map(Key, *fields)], missing

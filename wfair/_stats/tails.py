@@ -3,19 +3,9 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from scipy import special
 
 from wfair import _core
-
-# Nodes for (2/π) ∫ over an angle t in (0, π/2), after tan t = exp(u). The trapezoid rule in u
-# converges geometrically however unequal the two weights are. The integrand is flat beyond the
-# ends, whose nodes take the mass that is left.
-_STEP = 0.22
-_U = np.arange(-50, 82) * _STEP
-_COS2, _SIN2 = special.expit(-2 * _U), special.expit(2 * _U)
-_MASS = _STEP / (np.pi * np.cosh(_U))
-_MASS[[0, -1]] /= -math.expm1(-_STEP)
 
 _LOG_LARGEST = 709.0
 
@@ -33,8 +23,6 @@ class NullLaw:
         self.df = df
         self._margin = margin
         self._weights = [t / self._scale for t in theta if t > 1e-30 * self._scale]
-        if len(self._weights) == 2:
-            self._precision = 1 / (_COS2 + min(self._weights) * _SIN2)
 
     def tail(self, statistic: float) -> float:
         """The probability of a value at least this large."""
@@ -68,24 +56,10 @@ class NullLaw:
             t = math.sqrt(s)
             if self.df is None:
                 return math.log(2) + float(special.log_ndtr(-t))
-            p = special.stdtr(self.df, -t) + special.stdtr(self.df, -t - self._margin)
+            p = special.stdtr(self.df, -t)
+            p += special.stdtr(self.df, -t - self._margin) if self._margin else p
             return math.log(p) if p > 0 else -math.inf
-        if s < 1e-20:
-            return 0.0
-        if len(self._weights) == 2:
-            return self._log_tail_of_two(s)
-        return _core.log_tail(self._weights, self.df or math.inf, s)
-
-    def _log_tail_of_two(self, s: float) -> float:
-        """In polar coordinates, the radius integrates out and one angle is left."""
-        if self.df is None:
-            exponent = (-0.5 * s) * self._precision
-        else:
-            exponent = (-0.5 * self.df) * np.log1p(min(s / self.df, 1e280) * self._precision)
-        peak = exponent.item(0)
-        if peak < -600:
-            return peak + math.log(np.exp(exponent - peak).dot(_MASS))
-        return math.log(np.exp(exponent).dot(_MASS))
+        return 0.0 if s < 1e-20 else _core.log_tail(self._weights, self.df or math.inf, s)
 
     def _first_guess(self, alpha: float) -> float:
         """The quantile of the scaled F law that has the same mean and variance on top."""
