@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 import termios
@@ -11,6 +12,7 @@ import termios
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 from support import close, features, run_python
 
@@ -35,6 +37,9 @@ def test_demo(run):
     assert status == 0
     assert out.index("An unfair model") < out.index("scores differ") < out.index("A fair model")
     assert "among people with outcome = 1" in out
+    unfair, fair = map(int, re.findall(r"(\d+) times", out))
+    assert unfair > 180
+    assert fair <= stats.binom(200, 0.05).ppf(0.999)
 
 
 def test_json_is_the_librarys_result(run):

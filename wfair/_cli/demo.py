@@ -14,10 +14,7 @@ _MODELS = {
     "An unfair model, which uses a feature that reveals the group": _UNFAIR,
     "A fair model, which uses only the feature that says nothing about it": _FAIR,
 }
-_CHANCE = (
-    "This model's true gap is 0, so the gap above is chance. A test at the 5% level raises\n"
-    "a false alarm on one sample in twenty"
-)
+_REPEATS = 200
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,5 +37,24 @@ def run(args: argparse.Namespace) -> int:
         result = wfair.audit_model(coef, X, "outcome", sensitive_features="region", data=data)
         print(result)
         if coef is _FAIR:
-            print(f"\n{_CHANCE}{', and this sample is such a one' * result.reject}.")
+            chance = ", and this sample is such a one" * result.reject
+            print(
+                "\nThis model's true gap is 0, so the gap above is chance. A test at the 5% level "
+                f"raises\na false alarm on one sample in twenty{chance}."
+            )
+    unfair, fair = _flagged()
+    print(
+        f"In {_REPEATS} further samples, it flags the unfair model {unfair} times and the fair "
+        f"one {fair} times."
+    )
     return 0
+
+
+def _flagged() -> list[int]:
+    """How often each model is found unfair, in fresh samples."""
+    rng, verdicts = np.random.default_rng(1), []
+    for _ in range(_REPEATS):
+        X, y, group = wfair.datasets.make_mixture(2000, rng=rng)
+        results = wfair.audit_models(_MODELS.values(), X, y, sensitive_features=group)
+        verdicts.append([result.reject for result in results])
+    return np.sum(verdicts, axis=0).tolist()
