@@ -67,6 +67,21 @@ def test_the_first_rule_that_applies(rows, centre, tolerance, law):
     assert (released.statistic, released.theta) == (result.statistic, result.theta)
 
 
+@pytest.mark.parametrize(
+    ("cells", "rows", "law"),
+    [(9, 30, "small_sample"), (10, 59, "permutation"), (10, 60, "small_sample")],
+)
+def test_many_cells_raise_the_size_that_is_small(cells, rows, law):
+    assert parity(*[quantiles(rows, 0.01 * k) for k in range(cells)]).calibration == law
+
+
+def test_a_long_tail_that_pooling_hides_is_warned_about():
+    narrow = quantiles(1000, -3.5, 0.3)
+    with pytest.warns(wfair.AuditWarning, match=r"far more skewed than the rest: group 0 \(40\)"):
+        assert parity(quantiles(40, -8, 2), narrow).calibration == "first_order"
+    assert parity(quantiles(40, -4, 0.3), narrow).warnings == ()
+
+
 def test_skewness_raises_the_size_that_is_small():
     large = quantiles(20_000, -3)
     least = 50 * stats.skew(expit(large)) ** 2

@@ -67,6 +67,7 @@ class Fit:
     squared_weight: list[float]
     mean: list[float]
     variance: list[float]
+    own_skewness: list[float]
     slope: list[float]
     lowest: list[float]
     highest: list[float]

@@ -67,6 +67,10 @@ void bind_solve(py::module_& m) {
       .def_property_readonly("squared_weight", each_moment(&Moments::squared_weight))
       .def_property_readonly("mean", each_moment(&Moments::mean))
       .def_property_readonly("variance", each_moment(&Moments::variance))
+      .def_property_readonly("own_skewness", each_cell([](const CellSolution& cell) {
+                               const Moments& m = cell.moments;
+                               return m.second > 0 ? m.third / m.second / std::sqrt(m.second) : 0;
+                             }))
       .def_property_readonly("slope", each_moment(&Moments::slope))
       .def_property_readonly("lowest", each_moment(&Moments::lowest))
       .def_property_readonly("highest", each_moment(&Moments::highest))

@@ -61,6 +61,24 @@ def of_unequal_spreads(
     ]
 
 
+def of_lopsided_cells(strata: Strata, fits: list[Fit], samples: list[list[Sample]]) -> list[str]:
+    """Pooling can hide one cell's long tail from the choice of law and the edges of bounds."""
+    if all(cell.size > 2 * _TINY for cell in chain(*samples)):
+        return []
+    lopsided = [
+        cell.size <= 2 * _TINY and abs(own) > 2 * max(abs(fit.skewness), 1)
+        for fit, cells in zip(fits, samples, strict=True)
+        for cell, own in zip(cells, fit.own_skewness, strict=True)
+    ]
+    if not (places := [k for k, flag in enumerate(lopsided) if flag]):
+        return []
+    return [
+        "the p-value may be too small, since some small cells are far more skewed than the rest: "
+        f"{_names(strata, samples, places)}; gather more rows of those, or use certify, which "
+        "allows for their unseen tails"
+    ]
+
+
 def _spread_chances(cells: list[Sample], spreads: list[float]) -> Iterator[tuple[int, float]]:
     """For each tiny cell, the p-value of its spread; 1 unless that is off by half or more."""
     # Each is df times a mean absolute deviation that small cells do not understate.

@@ -87,6 +87,8 @@ def verdict(
         warnings += cautions.of_small_cells(strata, samples, table.cells.weighted)
         if wald < alpha <= pvalue and any(jumps):
             warnings.append(cautions.of_lost_power(wald))
+    elif name != "permutation" and pvalue < alpha:
+        warnings = warnings or cautions.of_lopsided_cells(strata, fits, samples)
     return fields, warnings + cautions.of_scores(fits, table.model.score_type)
 
 
@@ -94,7 +96,7 @@ def _small_cells(fits: list[Fit], samples: list[list[Sample]]) -> tuple[int, ...
     small: list[bool] = []
     for fit, cells in zip(fits, samples, strict=True):
         skewness = fit.skewness
-        small += [is_small(cell.size, skewness) for cell in cells]
+        small += [is_small(cell.size, skewness, len(cells)) for cell in cells]
     return tuple([place for place, flag in enumerate(small) if flag])
 
 

@@ -11,6 +11,7 @@ from wfair._base.values import count, expect, number
 from wfair._stats.tails import NullLaw
 
 FEWEST_ROWS = 30
+_MANY_CELLS = 10
 # The laws that need more than a result keeps, and whose p-value is no tail of Σ θ·χ²₁.
 LAWS_OF_ROWS = ("permutation", "bounds")
 
@@ -69,9 +70,13 @@ def check_law_fields(values: Mapping[str, Any], *, strata: int, cells: int) -> N
         raise ValueError("what it says of its null law does not match its cells")
 
 
-def is_small(size: float, skewness: float) -> bool:
-    """Whether a cell's mean is too far from normal, given its stratum's pooled skewness."""
-    return size < max(FEWEST_ROWS, 50 * skewness * skewness) - 1e-9
+def is_small(size: float, skewness: float, cells: int = 2) -> bool:
+    """Whether a cell's mean is too far from normal, in a stratum of this skewness and these cells.
+
+    Over many cells, the errors in their variances add up, and make the small-sample law cautious.
+    """
+    fewest = FEWEST_ROWS if cells < _MANY_CELLS else 2 * FEWEST_ROWS
+    return size < max(fewest, 50 * skewness * skewness) - 1e-9
 
 
 def choose_law(calibration: str, *, small: bool, tolerance: float, cheapened: bool) -> str:

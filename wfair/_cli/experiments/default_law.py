@@ -36,6 +36,7 @@ LAYOUTS = {
     "5, from 1000 to 10": (1000, 300, 60, 25, 10),
     "20 × 5": (5,) * 20,
     "20 × 30": (30,) * 20,
+    "20 × 60": (60,) * 20,
 }
 # The first cell's law, and that of the others up to a shift.
 UNEQUAL: dict[str, tuple[Law, Law]] = {
