@@ -102,6 +102,20 @@ WFAIR_INLINE Slot* slot_of(const Places& places, const Pages& pages, std::size_t
   return reinterpret_cast<Slot*>(pages.table[places.page[i]] + places.offset[i]);
 }
 
+// Slots that have left the cache are asked for this many rows ahead.
+constexpr std::size_t kLead = 4 * kRun;
+
+// This must be inlined: GCC drops a call to a function that does nothing but prefetch.
+template <bool kWeighted>
+WFAIR_INLINE void fetch_slots(const Places& places, const Pages& pages, std::size_t i,
+                              std::size_t n) {
+#pragma GCC unroll 8
+  for (std::size_t k = i; k < i + n; ++k) {
+    const char* const slot = reinterpret_cast<const char*>(slot_of(places, pages, k));
+    for (std::size_t at = 0; at < slot_bytes(kWeighted); at += 64) __builtin_prefetch(slot + at);
+  }
+}
+
 // Makes room in their bins for n rows from i on, and writes their offsets.
 inline void admit(const double* logit, const Places& places, const Pages& pages, std::size_t i,
                   std::size_t n, double* offset) {
@@ -141,17 +155,11 @@ inline void accumulate_as(const Block& given, const Places& places, const Pages&
   const Block block = given;  // copies, which no store can change
   const Pages pages = given_pages;
   const std::size_t n = block.size;
-  const auto fetch_slots = [&](std::size_t from, std::size_t to) {
-    for (std::size_t k = from; kLarge && k < to && k < n; ++k) {
-      const char* const slot = reinterpret_cast<const char*>(slot_of(places, pages, k));
-      for (std::size_t at = 0; at < slot_bytes(kWeighted); at += 64) __builtin_prefetch(slot + at);
-    }
-  };
-  fetch_slots(0, 3 * kRun);
+  if constexpr (kLarge) fetch_slots<kWeighted>(places, pages, 0, n < kLead ? n : kLead);
   std::size_t i = 0;
   for (; i + kRun <= n; i += kRun) {
     if (i % (4 * kRun) == 0) fetch_ahead(block, i, 4 * kRun);
-    fetch_slots(i + 3 * kRun, i + 4 * kRun);
+    if (kLarge && i + kLead + kRun <= n) fetch_slots<kWeighted>(places, pages, i + kLead, kRun);
     Slot* slot[kRun];
     double offset[kRun];
     unsigned inside = 0xf;
