@@ -212,3 +212,21 @@ def test_audit_models_is_audit_model_for_each():
     assert (results[2].statistic, results[2].pvalue) == (0, 1)
     with pytest.raises(TypeError, match="list of models"):
         wfair.audit_models(models[1], X, y, sensitive_features=group)
+
+
+@pytest.mark.parametrize("layout", ["C", "F", "float32", "int8", "frame"])
+@pytest.mark.parametrize("width", [1, 4, 7, 18])
+def test_many_models_get_the_same_bits_as_one(simd, layout, width):
+    """A second pass, which takes one model, must find its rows in the same bins."""
+    rng = np.random.default_rng(width)
+    n = 30_123
+    y, group = rng.integers(0, 2, (2, n))
+    X = rng.normal(0, 3, (n, width)) + 4 * group[:, None]
+    if layout == "frame":
+        X = pd.DataFrame(X).astype({0: np.float32})
+    else:
+        X = np.array(X, order=layout) if layout in "CF" else X.astype(layout)
+    models = [wfair.Logistic(rng.normal(0, 1, width), k - 2) for k in range(5)]
+    options = {"sensitive_features": group, "criterion": "equalized_odds"}
+    results = wfair.audit_models(models, X, y, **options)
+    assert results == [wfair.audit_model(model, X, y, **options) for model in models]

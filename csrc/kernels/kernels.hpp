@@ -36,6 +36,14 @@ struct Column {
   Type type;
 };
 
+struct Coefficients {
+  const double* coef;
+  double intercept;
+};
+
+// More than a block, or all columns would compete for the same few places in the cache.
+constexpr std::size_t kStagedColumn = kBlock + 40;
+
 // A cache line that the block after the one starting at row r will read: address + stride · r.
 struct Line {
   std::uintptr_t address;
@@ -158,6 +166,10 @@ struct Kernels {
   // out = X · coef + intercept. `packed` says that each row's features are adjacent floats.
   void (*linear)(const Column* columns, const double* coef, std::size_t width, bool packed,
                  double intercept, std::size_t start, std::size_t n, double* out);
+  // The same for several models, each into kBlock doubles of `out`, from features that were widened
+  // into columns kStagedColumn apart.
+  void (*linear_each)(const double* staged, std::size_t width, const Coefficients* models,
+                      std::size_t count, bool packed, std::size_t n, double* out);
   // Whether low ≤ x ≤ high throughout; a NaN is outside.
   bool (*within)(const double* x, std::size_t n, double low, double high);
   // Scales the positive weights in place, to `lightest` at the least. Returns the largest before.

@@ -125,6 +125,36 @@ inline void linear(const Column* columns, const double* coef, std::size_t width,
   for (std::size_t i = 0; i < n; ++i) out[i] += intercept;
 }
 
+// A tile of rows stays in the first-level cache for all the models. The additions come in the order
+// of `linear`, so that a logit does not depend on which of the two made it.
+inline void linear_each(const double* staged, std::size_t width, const Coefficients* models,
+                        std::size_t count, bool packed, std::size_t n, double* out) {
+  constexpr std::size_t kTile = 4;  // vectors
+  struct Tile {
+    Vec v[kTile];
+  };
+  const std::size_t in_quads = packed ? width / 4 * 4 : 0;
+  for (std::size_t i = 0; i < n; i += kTile * kLanes) {
+    for (std::size_t m = 0; m < count; ++m) {
+      const double* const coef = models[m].coef;
+      const auto add = [&](Tile& total, std::size_t j) {
+        const double* const x = staged + j * kStagedColumn + i;
+        for (std::size_t k = 0; k < kTile; ++k) total.v[k] += load<Vec>(x + k * kLanes) * coef[j];
+      };
+      Tile total{};
+      for (std::size_t half = 0; half < 4; half += 2) {
+        Tile even{}, odd{};
+        for (std::size_t j = half; j < in_quads; j += 4) add(even, j), add(odd, j + 1);
+        for (std::size_t k = 0; k < kTile; ++k) total.v[k] += even.v[k] + odd.v[k];
+      }
+      for (std::size_t j = in_quads; j < width; ++j) add(total, j);
+      for (std::size_t k = 0; k < kTile; ++k) {
+        store(out + m * kBlock + i + k * kLanes, total.v[k] + models[m].intercept);
+      }
+    }
+  }
+}
+
 inline bool within(const double* x, std::size_t n, double low, double high) {
   std::size_t i = 0;
   bool inside = true;

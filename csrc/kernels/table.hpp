@@ -16,6 +16,7 @@ namespace wfair::WFAIR_LEVEL {
 const Kernels kTable = {WFAIR_NAME(WFAIR_LEVEL),
                         widen,
                         linear,
+                        linear_each,
                         within,
                         rescale,
                         logits,

@@ -23,7 +23,7 @@ std::vector<Line> lines_ahead(const Source& source) {
     const auto stride = static_cast<std::size_t>(std::max<std::ptrdiff_t>(column.stride, 0));
     const std::uintptr_t next = reinterpret_cast<std::uintptr_t>(column.data) + kBlock * stride;
     for (std::size_t at = 0; at < kBlock * stride; at += kLine) {
-      if (lines.size() * kLine == kBlock * kBytesPerRow) return lines;
+      if (lines.size() * kLine == kBlock * kBytesPerRow * source.models.size()) return lines;
       lines.push_back({next + at, stride});
     }
   }
@@ -57,6 +57,7 @@ Reader::Reader(const Source& source, const std::vector<Row>* known_rows)
       coder_(source),
       findings_(source.models.size()),
       clipped_(source.models.size()) {
+  if (ManyModels::suits(source.models)) many_.emplace(source.models);
   if (!known_rows) return;
   for (const Row row : *known_rows) coder_.code(row);
   known_ = static_cast<CellId>(coder_.first_rows().size());
@@ -64,7 +65,7 @@ Reader::Reader(const Source& source, const std::vector<Row>* known_rows)
 
 Block Reader::read_block(Row start, std::size_t n, std::size_t model) {
   const Values& spec = source_.models[model];
-  const double* values = read_values(spec, start, n);
+  const double* values = read_values(model, start, n);
   const auto [lowest, highest] = range_of(spec.kind);
   const bool valid = kernels().within(values, n, lowest, highest);
   if (model == 0 || !shared_ || !valid) {
@@ -82,9 +83,9 @@ Block Reader::read_block(Row start, std::size_t n, std::size_t model) {
     }
   }
 
+  const auto line = [&](std::size_t m) { return ahead_.size() * m / source_.models.size(); };
   Block block{start, n, values, nullptr, source_.weight ? weight_ : nullptr, cell_, nullptr, 0};
-  if (model + 1 == source_.models.size())
-    block.ahead = ahead_.data(), block.ahead_lines = ahead_.size();
+  block.ahead = ahead_.data() + line(model), block.ahead_lines = line(model + 1) - line(model);
   if (spec.kind == ValueKind::kProbability) {
     block.probability = values;
     block.logit = logit_;
@@ -93,7 +94,12 @@ Block Reader::read_block(Row start, std::size_t n, std::size_t model) {
   return block;
 }
 
-const double* Reader::read_values(const Values& values, Row start, std::size_t n) {
+const double* Reader::read_values(std::size_t model, Row start, std::size_t n) {
+  if (many_) {
+    if (model == 0) many_->read(start, n);
+    return many_->logits(model);
+  }
+  const Values& values = source_.models[model];
   if (values.kind == ValueKind::kFeatures) {
     kernels().linear(values.columns.data(), values.coef.data(), values.columns.size(),
                      values.packed, values.intercept, start, n, value_);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "scan/coder.hpp"
+#include "scan/many_models.hpp"
 #include "scan/passes.hpp"
 #include "util/team.hpp"
 
@@ -39,7 +40,7 @@ class Reader {
 
  private:
   Block read_block(Row start, std::size_t n, std::size_t model);
-  const double* read_values(const Values& values, Row start, std::size_t n);
+  const double* read_values(std::size_t model, Row start, std::size_t n);
   bool read_weights(Row start, std::size_t n);
   void set_aside(Row start, std::size_t n, std::size_t model);
   void code(Row start, std::size_t n, bool skip);
@@ -47,6 +48,7 @@ class Reader {
 
   const Source& source_;
   const std::vector<Line> ahead_;
+  std::optional<ManyModels> many_;
   Coder coder_;
   CellId known_ = kMostCells;
   std::vector<Findings> findings_;
