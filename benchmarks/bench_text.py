@@ -42,9 +42,9 @@ def data() -> Scores:
 
 
 @pytest.mark.parametrize("library", COLUMNS)
-def bench_text_groups(compare: Compare, data: Scores, library: str) -> None:
+def bench_text_groups(compare: Compare, data: Scores, library: str, simd: str) -> None:
     text = data._replace(group=COLUMNS[library](data.group))
-    work = f"10⁷ logits, 10 text groups in {library} / `expit(z)`"
+    work = f"{simd}: 10⁷ logits, 10 text groups in {library} / `expit(z)`"
     result, _ = compare(work, partial(audit, text), partial(expit, data.z), rounds=9, at_most=1)
     assert result.statistic == pytest.approx(audit(data).statistic, rel=1e-8)
 

@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -48,23 +48,30 @@ def bench_parquet(compare: Compare, tmp_path: Path, groups: str) -> None:
     assert json.loads(output)["statistic"] == pytest.approx(audit(scores(10**7)).statistic)
 
 
-@pytest.mark.parametrize("quoting", ["none", "needed"])
-def bench_csv(compare: Compare, tmp_path: Path, quoting: str) -> None:
-    file = tmp_path / "scores.csv"
-    csv.write_csv(table(10**7, names=True), file, csv.WriteOptions(quoting_style=quoting))
+@pytest.fixture(scope="module", params=["none", "needed"])
+def csv_file(request: Any, tmp_path_factory: pytest.TempPathFactory) -> Iterator[tuple[Path, str]]:
+    file = tmp_path_factory.mktemp("csv") / "scores.csv"
+    csv.write_csv(table(10**7, names=True), file, csv.WriteOptions(quoting_style=request.param))
+    yield file, "text groups" + " in quotes" * (request.param != "none")
+    file.unlink()
+
+
+def bench_csv(
+    compare: Compare, csv_file: tuple[Path, str], simd: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    file, groups = csv_file
+    monkeypatch.setenv("WFAIR_SIMD", simd)
     means = (
         f"import polars as pl; pl.scan_csv({str(file)!r}).group_by('y', 'group')"
         ".agg(pl.col('score').mean(), pl.len()).collect()"
     )
-    groups = "text groups" + " in quotes" * (quoting != "none")
     output, _ = compare(
-        f"`wfair audit`, 10⁷ CSV rows, {groups} / polars' `scan_csv` and `group_by`",
+        f"{simd}: `wfair audit`, 10⁷ CSV rows, {groups} / polars' `scan_csv` and `group_by`",
         process(WFAIR, "audit", file, *COLUMNS, "--json"),
         process(sys.executable, "-c", means),
         rounds=5,
         at_most=1.5,
     )
-    file.unlink()
     assert json.loads(output)["statistic"] == pytest.approx(audit(scores(10**7)).statistic)
 
 
