@@ -38,7 +38,8 @@ class Model:
     frozen: tuple[Hashable, ...] = ()
 
     def without_rows(self) -> "Model":
-        return Model(**{**vars(self), "values": [], "features": None, "check_labels": None})
+        kept: dict[str, Any] = vars(self) | {"values": [], "features": None, "check_labels": None}
+        return Model(**kept)
 
     def shares_values(self, other: "Model") -> bool:
         return set(map(id, self.values)) == set(map(id, other.values))
