@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "cells/gauss.hpp"
 #include "solve/doubt.hpp"
 
 namespace wfair {
@@ -24,6 +25,25 @@ void replace(std::vector<Bin>& bins, Run run, const std::vector<Bin>& finer) {
   bins.insert(place, finer.begin(), finer.end());
 }
 
+// The threads that take whole strata. That is all of them if the strata are small and share out
+// evenly, and otherwise one, which leaves the others to work within each stratum.
+Team across_strata(const CellTable& table, const std::vector<std::vector<CellId>>& strata,
+                   const Team& team) {
+  constexpr std::size_t kSmall = 1 << 15, kWorthAThread = 768;  // atoms
+  std::size_t total = 0, largest = 0;
+  for (const std::vector<CellId>& ids : strata) {
+    std::size_t atoms = 0;
+    for (const CellId id : ids) {
+      atoms += table.binned() ? kMostAtoms * table.cells[id].bins.size() : table.cells[id].rows;
+    }
+    total += atoms, largest = std::max(largest, atoms);
+  }
+  const Team across = team.sized(total, std::max(kWorthAThread, largest - largest / 8));
+  const bool suits =
+      largest <= kSmall && across.threads >= team.sized(largest, kWorthAThread).threads;
+  return suits ? across : Team{1, team.poll};
+}
+
 }  // namespace
 
 std::vector<Solution> solve_strata(const CellTable& table,
@@ -33,21 +53,23 @@ std::vector<Solution> solve_strata(const CellTable& table,
   const auto bins_of = [&](CellId cell) -> const std::vector<Bin>& {
     return refined[cell].empty() ? table.cells[cell].bins : refined[cell];
   };
+  const Team across = across_strata(table, strata, team), alone;
+  const Team& within = across.threads > 1 ? alone : team;
   std::vector<Solution> solutions(strata.size());
   for (int round = 0; round <= kMostZooms; ++round) {
-    std::vector<Window> windows;
-    std::vector<Run> runs;
-    for (std::size_t s = 0; s < strata.size(); ++s) {
+    across.run(strata.size(), Schedule::kBalanced, [&](std::size_t s, int) {
       Solution& solution = solutions[s];
-      if (round > 0 && !solution.approximate) continue;
+      if (round > 0 && !solution.approximate) return;
       const std::vector<CellId>& ids = strata[s];
       std::vector<Cell> cells(ids.size());
-      for_each_cell(ids.size(), team, [&](std::size_t g, const Team&) {
+      for_each_cell(ids.size(), within, [&](std::size_t g, const Team&) {
         cells[g] = table.binned() ? Cell(bins_of(ids[g]), table.weighted) : table.atoms(ids[g]);
       });
-      solution = solve(cells, table.raw, request, team);
+      solution = solve(cells, table.raw, request, within);
       solution.approximate = table.binned();  // until its bins are checked
-    }
+    });
+    std::vector<Window> windows;
+    std::vector<Run> runs;
     double cost = 0, weight = 0;
     for (const Solution& solution : solutions) {
       cost += solution.cost * solution.weight, weight += solution.weight;

@@ -62,9 +62,13 @@ class NullLaw:
         return 0.0 if s < 1e-20 else _core.log_tail(self._weights, self.df or math.inf, s)
 
     def _first_guess(self, alpha: float) -> float:
-        """The quantile of the scaled F law that has the same mean and variance on top."""
+        """About the quantile of the scaled F law that has the same mean and variance on top."""
         total = sum(self._weights)
-        count = total * total / sum(w * w for w in self._weights)
+        count = total * total / sum([w * w for w in self._weights])
+        # The cube root of F is nearly normal, unless the tail is far or its denominator is loose.
+        z, top, bottom = -float(special.ndtri(alpha)), 2 / 9 / count, 2 / 9 / (self.df or math.inf)
+        if 0 < z < 4 and bottom < 0.01:
+            return total * ((1 - top + z * math.sqrt(top + bottom)) / (1 - bottom)) ** 3
         if self.df is None:
             return float(special.chdtri(count, alpha)) * total / count
         return float(special.fdtri(count, self.df, 1 - max(alpha, 1e-15))) * total
