@@ -17,6 +17,8 @@ constexpr double kFarthestLogit = 1e60;
 // Scaling never takes a positive weight below this, so no cell can vanish by underflow.
 constexpr double kLightest = 1e-250;
 
+// A row's small codes, side by side.
+using Key = std::uint16_t;
 // The fewest entries in a table that look_up takes.
 constexpr std::size_t kLeastTable = 32;
 
@@ -178,12 +180,11 @@ struct Kernels {
   std::size_t (*logits)(const double* probability, std::size_t n, double* out);
   // key = key << bits | (value + 1). Returns the bitwise or of all value + 1, or all ones if some
   // value is not a small whole number from −1 up.
-  std::uint32_t (*pack)(const Column& column, std::size_t start, std::size_t n, int bits,
-                        std::uint32_t* key);
+  std::uint32_t (*pack)(const Column& column, std::size_t start, std::size_t n, int bits, Key* key);
   // out = table[key], for a table of `size` entries, a power of two from kLeastTable up. Returns
   // whether none of them is negative.
-  bool (*look_up)(const std::uint32_t* key, std::size_t n, const std::int32_t* table,
-                  std::size_t size, std::int32_t* out);
+  bool (*look_up)(const Key* key, std::size_t n, const std::int32_t* table, std::size_t size,
+                  std::int32_t* out);
   // A table of pages has a row for each sign and run of kPageBins bins, negatives in the odd rows,
   // and 2^cell_bits columns, which start with the kNoCells. Returns a bound on the rows needed.
   std::uint32_t (*locate)(const Block& block, const Binning& binning, int cell_bits,

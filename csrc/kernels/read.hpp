@@ -1,6 +1,8 @@
 // Reading a block of the caller's rows, in whatever type and layout they have.
 #pragma once
 
+#include <type_traits>
+
 #include "kernels/simd.hpp"
 
 namespace wfair::WFAIR_LEVEL {
@@ -222,13 +224,16 @@ inline std::size_t logits(const double* probability, std::size_t n, double* out)
 }
 
 inline std::uint32_t pack(const Column& column, std::size_t start, std::size_t n, int bits,
-                          std::uint32_t* key) {
-  return read(column, start, [=](auto value_at) {
+                          Key* key) {
+  const auto factor = static_cast<Key>(1u << bits);  // a shift would be done in 32 bits
+  return read(column, start, [=](auto value_at) -> std::uint32_t {
     using T = decltype(value_at(0));
-    std::uint32_t seen = 0;
+    // The codes of a narrow type may wrap around, and still differ.
+    using Code = std::conditional_t<sizeof(T) <= sizeof(Key), Key, std::uint32_t>;
+    Code seen = 0;
     for (std::size_t i = 0; i < n; ++i) {
       const T value = value_at(i);
-      std::uint32_t code;
+      Code code;
       if constexpr (T(0.5) > 0) {
         const bool small = (value >= -1) & (value <= 1e6f);
         const auto whole = static_cast<std::int32_t>(small ? value : -2);
@@ -238,16 +243,16 @@ inline std::uint32_t pack(const Column& column, std::size_t start, std::size_t n
         code = static_cast<std::uint32_t>(wide);
         seen |= static_cast<std::uint32_t>(wide >> 32) ? ~0u : 0u;
       } else {
-        code = static_cast<std::uint32_t>(value) + 1;
+        code = static_cast<Code>(static_cast<Code>(value) + 1);
       }
       seen |= code;
-      key[i] = key[i] << bits | code;
+      key[i] = static_cast<Key>(key[i] * factor | code);
     }
     return seen;
   });
 }
 
-inline bool look_up(const std::uint32_t* key, std::size_t n, const std::int32_t* table,
+inline bool look_up(const Key* key, std::size_t n, const std::int32_t* table,
                     [[maybe_unused]] std::size_t size, std::int32_t* out) {
   std::int32_t all = 0;
   std::size_t i = 0;
@@ -256,7 +261,7 @@ inline bool look_up(const std::uint32_t* key, std::size_t n, const std::int32_t*
     __m256i part[4], signs{};
     for (int k = 0; k < 4; ++k) part[k] = load<__m256i>(table + 8 * k);
     for (; i + 8 <= n; i += 8) {
-      const __m256i keys = load<__m256i>(key + i);
+      const __m256i keys = _mm256_cvtepu16_epi32(load<__m128i>(key + i));
       const auto from = [&](int k) { return (__m256)_mm256_permutevar8x32_epi32(part[k], keys); };
       const auto odd = (__m256)_mm256_slli_epi32(keys, 28),
                  upper = (__m256)_mm256_slli_epi32(keys, 27);

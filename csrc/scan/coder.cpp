@@ -8,7 +8,7 @@
 namespace wfair {
 namespace {
 
-constexpr int kMostKeyBits = 16;
+constexpr int kMostKeyBits = 8 * sizeof(Key);
 constexpr std::int16_t kEmpty = -1;
 
 template <class T>
@@ -60,7 +60,7 @@ Coder::Coder(const Source& source) : columns_(source.label), slots_(256, kEmpty)
   direct_.assign(kLeastTable, kEmpty);
 }
 
-bool Coder::pack(Row start, std::size_t n, std::uint32_t* key) {
+bool Coder::pack(Row start, std::size_t n, Key* key) {
   std::fill_n(key, n, 0);
   for (std::size_t j = 0; j < columns_.size(); ++j) {
     const std::uint64_t seen = kernels().pack(columns_[j], start, n, bits_[j], key);
@@ -77,7 +77,7 @@ bool Coder::pack(Row start, std::size_t n, std::uint32_t* key) {
 }
 
 void Coder::code(Row start, std::size_t n, bool skip, CellId* cell) {
-  std::uint32_t key[kBlock];
+  Key key[kBlock];
   if (!pack(start, n, key)) {
     for (std::size_t i = 0; i < n; ++i) {
       if (!skip || cell[i] >= 0) cell[i] = code(start + i);

@@ -22,7 +22,7 @@ class Coder {
   bool crowded() const { return crowded_; }
 
  private:
-  bool pack(Row start, std::size_t n, std::uint32_t* key);
+  bool pack(Row start, std::size_t n, Key* key);
   void grow();
 
   std::vector<Column> columns_;
