@@ -14,7 +14,7 @@ namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // More pages than this outgrow the processor's second-level cache.
-constexpr std::size_t kCachedPages = 128;
+constexpr std::size_t kCachedPages = 256;
 constexpr std::size_t kHugePage = 2 << 20;  // bytes
 
 // Every row lies outside its ranges, so the one test for a new extreme also finds a missing page.
