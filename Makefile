@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CPP := $(shell find csrc -type f)
+# Packages are installed without bytecode. Unless the first import may write it, every process that
+# a test or a benchmark starts compiles NumPy and SciPy again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench sanitize fuzz check-install clean
 
@@ -18,9 +21,7 @@ lint: $(VENV)/dev
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run -Werror $(CPP)
 
-# Start-up is timed with bytecode in place, as pip leaves it.
 bench: $(VENV)/dev
-	$(BIN)/python -m compileall -q wfair
 	$(BIN)/pytest benchmarks $(ARGS)
 
 # A copy of the package gets the instrumented core, so the checkout keeps its own. Python leaks by
