@@ -48,6 +48,16 @@ def test_codes_of_chunks_slices_and_nulls(kind):
         assert_coded(pa.chunked_array([pa.array([only] * 5, kind)]), [only] * 5)
 
 
+@pytest.mark.parametrize("numbers", [0, 200, 2000])
+def test_codes_of_short_views(numbers):
+    """Runs of them are coded by their bits, before and after a long text, and across chunks."""
+    short = [word for word in WORDS[1:] if len(word) <= 12] + [str(k) for k in range(numbers)]
+    values = [short[k] for k in np.random.default_rng(0).integers(0, len(short), 20_000)]
+    values[7000] = "x" * 13
+    whole = pa.array(values, pa.string_view())
+    assert_coded(pa.chunked_array([whole[3:9001], whole[9001:]]), values[3:])
+
+
 @pytest.mark.parametrize("threads", [1, 2, 5])
 def test_codes_do_not_depend_on_threads(threads):
     values = [f"group {k}" for k in np.sort(np.random.default_rng(0).integers(0, 900, 400_000))]

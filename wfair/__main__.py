@@ -39,8 +39,9 @@ def _drop_unwritten() -> None:
 
 
 def run() -> None:
-    # No command multiplies large matrices, and idle BLAS threads spin on the cores that read.
+    # Idle threads would spin on the cores that read the files. No command has work for BLAS.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stderr is None:  # print would fall back on standard output

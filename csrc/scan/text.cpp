@@ -19,7 +19,7 @@ using Words = std::uint64_t __attribute__((vector_size(16)));
 constexpr std::size_t kHead = 3 * sizeof(Words);  // bytes that are compared without a branch
 constexpr std::size_t kTaskRows = 1 << 15, kBlockRows = 512;
 constexpr std::size_t kNull = ~std::size_t{0};  // the size of a missing string
-constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15u;
+constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15u, kOtherOdd = 0xc2b2ae3d27d4eb4fu;
 constexpr int kSlotBits = 15;
 constexpr std::size_t kSlots = 1 << kSlotBits;
 static_assert(kMostTexts * 8 <= kSlots);
@@ -70,7 +70,7 @@ struct Head {
 
   std::uint64_t hash() const {
     const Words sum = a + (b ^ b >> 21) + (c ^ c >> 11);
-    return (sum[0] + size) * kOdd + sum[1] * 0xc2b2ae3d27d4eb4fu;
+    return (sum[0] + size) * kOdd + sum[1] * kOtherOdd;
   }
 
   bool operator==(const Head& other) const {
@@ -82,6 +82,8 @@ struct Head {
 // An open-addressed table, sparse enough that the first probe nearly always decides.
 class Dictionary {
  public:
+  std::size_t size() const { return entries_.size() - 1; }
+
   // The code at the first probe if that settles it, or else −1.
   std::int16_t glance(const Text& text) const {
     if (text.room < kHead || text.has_tail()) return -1;
@@ -195,6 +197,46 @@ struct Views {
   }
 };
 
+// A short string lies within its view, so views with the same bits have the same code. This
+// remembers the last such view at each place, and spares most rows the search for their text.
+class ShortViews {
+ public:
+  static constexpr std::size_t kFew = 256;  // more texts than this often take each other's place
+
+  static bool all_short(const char* views, std::size_t n) {
+    std::size_t i = 0;
+    while (i < n && load<std::uint32_t>(views + 16 * i) <= 12) ++i;
+    return i == n;
+  }
+
+  // The view's code, or −1.
+  std::int16_t glance(Words view) const {
+    const Entry& entry = entries_[place(view)];
+    const Words difference = view ^ entry.view;
+    return (difference[0] | difference[1]) == 0 ? entry.code : -1;
+  }
+
+  void remember(Words view, std::int16_t code) { entries_[place(view)] = {view, code}; }
+
+ private:
+  static constexpr int kBits = 11;
+  struct Entry {
+    Words view{};
+    std::int16_t code = -1;
+  };
+  static std::size_t place(Words view) {
+    return (view[0] * kOdd + view[1] * kOtherOdd) >> (64 - kBits);
+  }
+
+  std::vector<Entry> entries_ = std::vector<Entry>(1 << kBits);
+};
+
+// What one thread has learnt of the codes.
+struct Memory {
+  Dictionary texts;
+  ShortViews views;
+};
+
 struct Task {
   std::size_t chunk, begin, end;  // positions in the chunk's buffers
   std::size_t row;                // that of `begin` in the whole column
@@ -202,8 +244,11 @@ struct Task {
 
 // A loop without calls settles nearly all of a block's rows, and a second one the rest.
 template <class Read>
-[[gnu::noinline]] void code_rows(Read read, const std::uint8_t* valid, Task task, Dictionary& own,
+[[gnu::noinline]] void code_rows(Read read, const TextChunk& chunk, Task task, Memory& own,
                                  Register& shared, std::int16_t* codes) {
+  const std::uint8_t* const valid = chunk.valid;
+  const bool whole_views = chunk.layout == TextLayout::kViews && !valid;
+  const auto view = [views = chunk.index](std::size_t i) { return load<Words>(views + 16 * i); };
   const auto text = [&](std::size_t i) {
     return !valid || (valid[i / 8] >> i % 8 & 1) ? read(i) : Text();
   };
@@ -211,14 +256,21 @@ template <class Read>
     const std::size_t n = std::min(kBlockRows, task.end - begin);
     const std::size_t row = task.row + (begin - task.begin);
     std::int16_t* out = codes + row;
-    for (std::size_t i = 0; i < n; ++i) out[i] = own.glance(text(begin + i));
+    const bool by_view = whole_views && own.texts.size() <= ShortViews::kFew &&
+                         ShortViews::all_short(chunk.index + 16 * begin, n);
+    if (by_view) {
+      for (std::size_t i = 0; i < n; ++i) out[i] = own.views.glance(view(begin + i));
+    } else {
+      for (std::size_t i = 0; i < n; ++i) out[i] = own.texts.glance(text(begin + i));
+    }
     if (std::accumulate(out, out + n, std::int16_t{0}, std::bit_or<>()) >= 0) continue;
     for (std::size_t i = 0; i < n; ++i) {
       if (out[i] >= 0) continue;
       const Text fresh = text(begin + i);
-      std::int16_t& code = own[fresh];
+      std::int16_t& code = own.texts[fresh];
       if (code < 0 && (code = shared.code(fresh, row + i)) < 0) return;
       out[i] = code;
+      if (by_view) own.views.remember(view(begin + i), code);
     }
   }
 }
@@ -257,13 +309,13 @@ std::vector<std::size_t> code_text(const std::vector<TextChunk>& chunks, std::si
 
   const Team crew = team.sized(rows, 2 * kTaskRows);
   Register shared(most);
-  std::vector<Dictionary> dictionaries(crew.threads);
+  std::vector<Memory> memories(crew.threads);
   const auto run = [&](const Task& task, int thread) {
     if (shared.crowded) return;
     const TextChunk& chunk = chunks[task.chunk];
     const auto& own = buffers[task.chunk];
     const auto with = [&](auto read) {
-      code_rows(read, chunk.valid, task, dictionaries[thread], shared, codes);
+      code_rows(read, chunk, task, memories[thread], shared, codes);
     };
     switch (chunk.layout) {
       case TextLayout::kOffsets32:
