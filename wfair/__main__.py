@@ -39,9 +39,8 @@ def _drop_unwritten() -> None:
 
 
 def run() -> None:
-    # Idle threads would spin on the cores that read the files. No command has work for BLAS.
+    # No command multiplies large matrices, and idle BLAS threads spin on the cores that read.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stderr is None:  # print would fall back on standard output

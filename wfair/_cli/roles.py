@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+from wfair._base.config import thread_count
 from wfair._base.text import counted, listing, quoted
 from wfair._cli.names import Spelling
 from wfair._cli.tables.layout import Request
@@ -18,7 +19,7 @@ class Roles:
     spelling: Spelling
     names: dict[str, tuple[str, ...]]  # for each of the library's arguments, its columns of names
     numbers: dict[str, tuple[str, ...]]  # and its columns of numbers
-    threads: int | None
+    threads: int | None  # for the work on one block
 
 
 def find_roles(args: argparse.Namespace, names: dict[str, Any], numbers: dict[str, Any]) -> Roles:
@@ -42,7 +43,10 @@ def find_roles(args: argparse.Namespace, names: dict[str, Any], numbers: dict[st
         na_values=tuple(value.strip() for value in args.na_value),
     )
     spelling = Spelling(request.na_values, args.decimal, args.similar_groups)
-    return Roles(request, spelling, names, numbers, args.threads)
+    threads = args.threads
+    if threads is None and getattr(args, "scheduler", None) is None:
+        threads = max(1, thread_count(None) // 2)  # polars reads the next block meanwhile
+    return Roles(request, spelling, names, numbers, threads)
 
 
 def _as_tuples(columns: dict[str, Any]) -> dict[str, tuple[str, ...]]:
