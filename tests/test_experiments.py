@@ -130,7 +130,8 @@ def test_reproduce_runs_one_part(tmp_path, capsys):
     assert [file.name for file in tmp_path.glob("*.png")] == ["size_extensions.png"]
 
 
-def test_reproduce_writes_each_figure_beside_its_table(tmp_path, capsys):
+def test_reproduce_writes_each_figure_beside_its_table(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("wfair._cli.experiments.study._QUICKER", 250)
     write_compas(tmp_path / "c.csv")
     out = tmp_path / "out"
     assert (

@@ -25,6 +25,7 @@ Floats = NDArray[np.float64]
 Row = Mapping[str, Any]
 Setting = TypeVar("Setting", bound=Hashable)
 
+_QUICKER = 50  # how many times fewer draws a quick run takes
 _DRAWS_A_TASK = 250
 
 
@@ -55,7 +56,7 @@ class Study:
         draws: int,
     ) -> dict[Setting, Floats]:
         """For each setting, the rows that ``draw(setting, count, rng)`` returns, one a draw."""
-        draws = draws // 50 if self._quick else draws
+        draws = max(1, draws // _QUICKER) if self._quick else draws
         tasks = {
             setting: [
                 self._pool.submit(
