@@ -41,7 +41,7 @@ sanitize: $(VENV)/dev
 FUZZ_SECONDS ?= 180
 fuzz: $(VENV)/dev
 	$(BIN)/pip install -q atheris
-	for loader in summary result model; do \
+	for loader in summary result decisions model; do \
 		$(BIN)/python tests/fuzz_loaders.py $$loader -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 

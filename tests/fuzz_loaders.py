@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing of the three loaders, with atheris: see ``make fuzz``.
+"""Coverage-guided fuzzing of the loaders, with atheris: see ``make fuzz``.
 
 A loader may refuse its input with a ValueError. Whatever it accepts must then be usable.
 """
@@ -14,11 +14,12 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["wfair"], enable_loader_override=False):
-    from wfair import AuditResult, AuditWarning, Logistic, ScoreSummary
+    from wfair import AuditResult, AuditWarning, DecisionResult, Logistic, ScoreSummary
     from wfair._cli.model_file import read_model
     from wfair._engine.saved import seal
 
 FIXTURES = Path(__file__).parent / "fixtures"
+OUTCOMES = ("pass", "fail", "inconclusive")
 ODD_VALUES = [
     None,
     True,
@@ -87,7 +88,8 @@ def summary(data, choices, file):
 
 def result(data, choices, _):
     if choices.ConsumeIntInRange(0, 9):
-        data = edited((FIXTURES / "result-v1.json").read_bytes(), choices)
+        name = f"result-v{choices.ConsumeIntInRange(1, 2)}.json"
+        data = edited((FIXTURES / name).read_bytes(), choices)
     try:
         loaded = AuditResult.from_json(data)
     except ValueError:
@@ -97,6 +99,21 @@ def result(data, choices, _):
     assert loaded.to_html()
     with suppress(ValueError):
         assert 0 <= loaded.pvalue_under() <= 1
+    with suppress(ValueError):
+        assert loaded.certify(0.05) in OUTCOMES
+
+
+def decisions(data, choices, _):
+    if choices.ConsumeIntInRange(0, 9):
+        data = edited((FIXTURES / "decisions-v1.json").read_bytes(), choices)
+    try:
+        loaded = DecisionResult.from_json(data)
+    except ValueError:
+        return
+    assert DecisionResult.from_json(loaded.to_json()) == loaded
+    assert str(loaded)
+    assert loaded.to_html()
+    assert loaded.certify() in OUTCOMES
 
 
 def model(data, choices, file):
@@ -106,16 +123,16 @@ def model(data, choices, file):
         else data[:-1]
     )
     try:
-        numbers = read_model(str(file))
+        coef, intercept, _ = read_model(str(file))
     except ValueError:
         return
-    Logistic(*numbers)
+    Logistic(coef, intercept)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", AuditWarning)
-    target = {"summary": summary, "result": result, "model": model}[sys.argv.pop(1)]
+    target = {f.__name__: f for f in (summary, result, decisions, model)}[sys.argv.pop(1)]
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, "input")
         atheris.Setup(

@@ -227,3 +227,12 @@ def test_batches_and_dask_agree_with_memory(score_type):
             (expected.statistic, expected.gap_bound)
         )
         assert result.pooled_gaps[0].interval == close(expected.pooled_gaps[0].interval)
+
+
+@pytest.mark.parametrize("solver", ["newton", "grid"])
+def test_threads_that_take_whole_strata_give_the_same_bits(solver):
+    y, z, code = sample(8000, groups=20)
+    options = {"control_features": code // 2, "solver": solver}
+    one, two = (audit(y, z, code % 2, n_threads=threads, **options) for threads in (1, 2))
+    assert len(one.stratum_statistics) == 20
+    assert one == two

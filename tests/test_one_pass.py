@@ -230,3 +230,21 @@ def test_many_models_get_the_same_bits_as_one(simd, layout, width):
     options = {"sensitive_features": group, "criterion": "equalized_odds"}
     results = wfair.audit_models(models, X, y, **options)
     assert results == [wfair.audit_model(model, X, y, **options) for model in models]
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+@pytest.mark.parametrize("kind", ["i1", "u1", "i2", "u2", "i4", "u4", "i8"])
+def test_codes_at_the_ends_of_their_type_stay_apart(kind, labelled):
+    """Rows are keyed by sixteen bits, around which such codes wrap."""
+    ends = np.iinfo(kind)
+    codes = {ends.min, -2, -1, 0, 1, 255, 2**16 - 1, 2**16, ends.max - 1, ends.max}
+    codes = np.array(sorted(code for code in codes if ends.min <= code <= ends.max), kind)
+    y, z, place = sample(6000, groups=len(codes))
+    order = np.argsort(np.abs(codes[place].astype(float)), kind="stable")  # large codes come late
+    y, z, group = y[order], z[order], codes[place][order]
+    criterion = "equalized_odds" if labelled else "demographic_parity"
+    result = audit(y if labelled else None, z, group, criterion=criterion)
+    assert len(result.cells) == len(codes) * (1 + labelled)
+    for cell in result.cells:
+        own = z[(group == cell.group) & ((y == cell.label) | (not labelled))]
+        assert (cell.count, cell.mean_score) == (len(own), close(expit(own).mean()))
