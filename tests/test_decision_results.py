@@ -62,6 +62,8 @@ def test_round_trips():
         (lambda d: d.update(schema_version=2), "upgrade wfair"),
         (lambda d: d.pop("pvalue"), "'pvalue' is missing"),
         (lambda d: d.update(cells=d["cells"][:1]), "strata of two or more"),
+        (lambda d: d.update(group_names=["a", "b", "c"]), "group_names"),
+        (lambda d: d.update(min_cell_size=10**400), "min_cell_size"),
         (lambda d: d.update(distance=None), "do not match its cells"),
         (lambda d: d["by_threshold"][0]["rates"].pop(), "do not match its cells"),
         (lambda d: d["cells"][0].update(selected=99), "counts do not agree"),

@@ -181,9 +181,19 @@ def test_a_result_of_schema_version_2_opens_whole():
         ({"small_cells": [99]}, "null law"),
         ({"space": "logit"}, "from 0 to 1"),
         ({"min_cell_size": 1.5}, "min_cell_size"),
+        ({"min_cell_size": 10**400}, "min_cell_size"),
+        ({"group_names": ["a", "b", "c"]}, "group_names"),
+        ({"alpha": 1}, "alpha"),
     ],
 )
 def test_bad_json_of_version_2(change, message):
     stored = json.loads((FIXTURES / "result-v2.json").read_text())
     with pytest.raises(ValueError, match=message):
         wfair.AuditResult.from_json(json.dumps(stored | change))
+
+
+@pytest.mark.parametrize("field", ["space", "calibration"])
+def test_version_1_with_an_unknown_name_is_refused(field):
+    stored = json.loads((FIXTURES / "result-v1.json").read_text())
+    with pytest.raises(ValueError, match=f"{field} must be one of"):
+        wfair.AuditResult.from_json(json.dumps(stored | {field: "other"}))

@@ -23,7 +23,7 @@ class Axis(NamedTuple):
     def over(cls, extent: Span, letters: int = _LETTERS) -> "Axis":
         """With the finest round ticks whose labels fit."""
         low, high = extent
-        power = math.floor(math.log10(high - low)) - 1
+        power = max(math.floor(math.log10(high - low)) - 1, -300)  # a step must not underflow
         for size, shift in (1, 0), (2, 0), (5, 0), (1, 1), (2, 1), (5, 1), (1, 2):
             step, scale = size * 10.0 ** (power + shift), Scale(max(0, -power - shift))
             values = [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]

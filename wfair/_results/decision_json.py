@@ -7,7 +7,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from wfair._base.options import STRATA, check_cell_size, check_choice
+from wfair._base.options import STRATA, check_choice
 from wfair._base.values import MALFORMED, count, decode, expect, explain, number, parse_object
 from wfair._results.decision_record import (
     DecisionCell,
@@ -15,7 +15,16 @@ from wfair._results.decision_record import (
     ExcludedRate,
     ThresholdRates,
 )
-from wfair._results.json import Reader, list_of, optional, plain, read_fields
+from wfair._results.json import (
+    Reader,
+    cell_size,
+    check_groups,
+    level,
+    list_of,
+    optional,
+    plain,
+    read_fields,
+)
 
 KIND = "decisions"
 SCHEMA_VERSION = 1
@@ -93,10 +102,10 @@ _RESULT: dict[str, Reader] = {
     ),
     "warnings": list_of(_text),
     "criterion": partial(_one_of, STRATA),
-    "alpha": partial(number, low=1e-100, high=1),
+    "alpha": level,
     "threshold": optional(number),
     "nan_policy": partial(_one_of, ("raise", "omit")),
-    "min_cell_size": check_cell_size,
+    "min_cell_size": cell_size,
     "seed": optional(partial(expect, kind=int)),
     "version": _text,
 }
@@ -131,6 +140,7 @@ def _checked(values: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("its cells do not form strata of two or more")
     if any(sum(cell.is_reference for cell in own) != 1 for own in strata):
         raise ValueError("each stratum must have one reference")
+    check_groups(values)
     for cell in cells:
         plain_size = values["weighted"] or cell.effective_count == cell.count
         if not (0 < cell.count >= cell.selected and plain_size):

@@ -9,7 +9,7 @@ from dataclasses import fields, is_dataclass
 from functools import partial
 from typing import Any
 
-from wfair._base.options import STRATA, check_cell_size, check_choice
+from wfair._base.options import RELEASED_LAWS, STRATA, check_cell_size, check_choice
 from wfair._base.values import (
     MALFORMED,
     count,
@@ -71,6 +71,18 @@ def read_fields(readers: dict[str, Reader], stored: Any) -> dict[str, Any]:
     return values
 
 
+def cell_size(stored: Any) -> float | None:
+    return check_cell_size(count(stored) if type(stored) is int else stored)
+
+
+def check_groups(values: dict[str, Any]) -> None:
+    """With several columns, each group has a part for each."""
+    width = len(values["group_names"])
+    groups = [cell.group for cell in values["cells"] + values["excluded"]]
+    if width > 1 and not all(isinstance(group, tuple) and len(group) == width for group in groups):
+        raise ValueError("its groups do not match its group_names")
+
+
 def _interval(read: Reader, stored: Any) -> tuple[float, float]:
     low, high = list_of(read)(stored)
     return low, high
@@ -89,6 +101,8 @@ def _norm(stored: Any) -> Any:
 
 _text, _flag = partial(expect, kind=str), partial(expect, kind=bool)
 _size, _probability = partial(number, low=0), partial(number, low=0, high=1)
+level = partial(number, low=1e-100, high=math.nextafter(1, 0))
+_moderate = partial(number, low=-1e150, high=1e150)  # its square is finite
 _df = partial(number, low=1e-3, high=1e30)
 
 _NAMES: dict[str, Reader] = {"label": decode, "group": decode, "count": count}
@@ -97,11 +111,11 @@ _RESULT: dict[str, Reader] = {
     **dict.fromkeys(["pvalue", "wald_pvalue"], _probability),
     **dict.fromkeys(["reject", "approximate", "weighted"], _flag),
     **dict.fromkeys(["n_samples", "n_omitted"], count),
-    "min_cell_size": check_cell_size,
+    "min_cell_size": cell_size,
     "n_resamples": optional(count),
     **dict.fromkeys(["space", "criterion", "calibration", "solver", "nan_policy"], _text),
     **dict.fromkeys(["group_names", "feature_names", "frozen"], list_of(decode)),
-    "alpha": partial(number, low=1e-100, high=1),
+    "alpha": level,
     **dict.fromkeys(["theta", "stratum_statistics"], list_of(_size)),
     "dual_norm": partial(number, low=1e-150, high=1e150),
     "df": optional(_df),
@@ -117,7 +131,7 @@ _RESULT: dict[str, Reader] = {
 
 def _readers(version: int, raw: bool) -> dict[str, Reader]:
     """How to read each field of a result of this version. Only raw scores may lie anywhere."""
-    score, scale = (number, 1e300) if raw else (_probability, 1)
+    score, scale = (_moderate, 1e300) if raw else (_probability, 1)
     excluded = dict(_NAMES)
     cell: dict[str, Reader] = {
         **_NAMES,
@@ -138,7 +152,7 @@ def _readers(version: int, raw: bool) -> dict[str, Reader]:
     }
     if version >= 2:
         edge = score if raw else optional(score)
-        cell.update(control=decode, least=edge, greatest=edge, skewness=optional(number))
+        cell.update(control=decode, least=edge, greatest=edge, skewness=optional(_moderate))
         excluded.update(control=decode, reason=_reason)
         result.update(LAW_READERS, reference=decode, control_names=list_of(decode))
         result.update(n_absent=partial(expect, kind=int), label_name=decode, score_name=decode)
@@ -170,6 +184,7 @@ def _read(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     if min(sizes, default=0) < 2 or len(values["theta"]) != sum(sizes) - len(sizes):
         raise ValueError("its cells do not match its theta")
     check_choice("criterion", values["criterion"], STRATA)
+    check_choice("space", values["space"], ("features", "logit", "score"))
     labels = {cells[0].label for cells in strata}
     if not (
         len(labels) == len(STRATA[values["criterion"]])
@@ -184,8 +199,11 @@ def _read(version: int, stored: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("its cells repeat a group")
     if values.get("reference") is not None and values["reference"] not in set().union(*groups):
         raise ValueError("its reference is none of its cells")
+    check_groups(values)
     if version >= 2:
         check_law_fields(values, strata=len(strata), cells=sum(sizes))
+    else:
+        check_choice("calibration", values["calibration"], RELEASED_LAWS)
     if len(values["direction"]) != len(values["feature_names"]):
         raise ValueError("its direction does not match its feature_names")
     return values
