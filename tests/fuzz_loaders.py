@@ -86,17 +86,24 @@ def summary(data, choices, file):
         AuditResult.from_json(found.to_json())
 
 
+def usable(kind, data):
+    """The result that ``data`` holds, which must store and print; None if it is refused."""
+    try:
+        loaded = kind.from_json(data)
+    except ValueError:
+        return None
+    assert kind.from_json(loaded.to_json()) == loaded
+    assert str(loaded)
+    assert loaded.to_html()
+    return loaded
+
+
 def result(data, choices, _):
     if choices.ConsumeIntInRange(0, 9):
         name = f"result-v{choices.ConsumeIntInRange(1, 2)}.json"
         data = edited((FIXTURES / name).read_bytes(), choices)
-    try:
-        loaded = AuditResult.from_json(data)
-    except ValueError:
+    if (loaded := usable(AuditResult, data)) is None:
         return
-    assert AuditResult.from_json(loaded.to_json()) == loaded
-    assert str(loaded)
-    assert loaded.to_html()
     with suppress(ValueError):
         assert 0 <= loaded.pvalue_under() <= 1
     with suppress(ValueError):
@@ -106,14 +113,8 @@ def result(data, choices, _):
 def decisions(data, choices, _):
     if choices.ConsumeIntInRange(0, 9):
         data = edited((FIXTURES / "decisions-v1.json").read_bytes(), choices)
-    try:
-        loaded = DecisionResult.from_json(data)
-    except ValueError:
-        return
-    assert DecisionResult.from_json(loaded.to_json()) == loaded
-    assert str(loaded)
-    assert loaded.to_html()
-    assert loaded.certify() in OUTCOMES
+    if (loaded := usable(DecisionResult, data)) is not None:
+        assert loaded.certify() in OUTCOMES
 
 
 def model(data, choices, file):

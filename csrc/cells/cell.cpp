@@ -10,8 +10,6 @@
 namespace wfair {
 namespace {
 
-constexpr std::size_t kAtomsPerThread = 768;
-
 // Splits atoms evenly into blocks that a kernel takes, whole vectors in all but the last.
 void append_blocks(std::vector<Atoms>& blocks, const Atoms& atoms) {
   if (atoms.size == 0) return;

@@ -26,6 +26,9 @@ struct Moments {
 // Keeps 1 / slope, and with it θ, finite when every score is saturated.
 constexpr double kFlattest = 1e-250;
 
+// Fewer than this are not worth a thread.
+constexpr std::size_t kAtomsPerThread = 768;
+
 class Cell {
  public:
   Cell() = default;

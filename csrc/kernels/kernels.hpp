@@ -179,7 +179,8 @@ struct Kernels {
   // Probabilities to logits. Returns how many were exactly 0 or 1, and so were clipped.
   std::size_t (*logits)(const double* probability, std::size_t n, double* out);
   // key = key << bits | (value + 1). Returns the bitwise or of all value + 1, or all ones if some
-  // value is not a small whole number from −1 up.
+  // value is not a small whole number from −1 up. A type no wider than a Key always fits: its
+  // value + 1 wraps around.
   std::uint32_t (*pack)(const Column& column, std::size_t start, std::size_t n, int bits, Key* key);
   // out = table[key], for a table of `size` entries, a power of two from kLeastTable up. Returns
   // whether none of them is negative.

@@ -18,6 +18,7 @@ using Words = std::uint64_t __attribute__((vector_size(16)));
 
 constexpr std::size_t kHead = 3 * sizeof(Words);  // bytes that are compared without a branch
 constexpr std::size_t kTaskRows = 1 << 15, kBlockRows = 512;
+constexpr std::size_t kInView = 12;             // the longest string that lies within its view
 constexpr std::size_t kNull = ~std::size_t{0};  // the size of a missing string
 constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15u, kOtherOdd = 0xc2b2ae3d27d4eb4fu;
 constexpr int kSlotBits = 15;
@@ -189,7 +190,7 @@ struct Views {
 
   Text operator()(std::size_t i) const {
     const char* view = buffers[0].data + 16 * i;
-    const std::size_t size = load<std::uint32_t>(view), apart = -std::size_t{size > 12};
+    const std::size_t size = load<std::uint32_t>(view), apart = -std::size_t{size > kInView};
     const std::size_t buffer = (std::size_t{load<std::uint32_t>(view + 8)} + 1) & apart;
     const std::size_t begin = (load<std::uint32_t>(view + 12) & apart) | ((16 * i + 4) & ~apart);
     if (buffer >= count || begin + size > buffers[buffer].size) refuse();
@@ -205,7 +206,7 @@ class ShortViews {
 
   static bool all_short(const char* views, std::size_t n) {
     std::size_t i = 0;
-    while (i < n && load<std::uint32_t>(views + 16 * i) <= 12) ++i;
+    while (i < n && load<std::uint32_t>(views + 16 * i) <= kInView) ++i;
     return i == n;
   }
 

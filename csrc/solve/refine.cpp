@@ -29,7 +29,7 @@ void replace(std::vector<Bin>& bins, Run run, const std::vector<Bin>& finer) {
 // evenly, and otherwise one, which leaves the others to work within each stratum.
 Team across_strata(const CellTable& table, const std::vector<std::vector<CellId>>& strata,
                    const Team& team) {
-  constexpr std::size_t kSmall = 1 << 15, kWorthAThread = 768;  // atoms
+  constexpr std::size_t kSmall = 1 << 15;  // atoms
   std::size_t total = 0, largest = 0;
   for (const std::vector<CellId>& ids : strata) {
     std::size_t atoms = 0;
@@ -38,9 +38,9 @@ Team across_strata(const CellTable& table, const std::vector<std::vector<CellId>
     }
     total += atoms, largest = std::max(largest, atoms);
   }
-  const Team across = team.sized(total, std::max(kWorthAThread, largest - largest / 8));
+  const Team across = team.sized(total, std::max(kAtomsPerThread, largest - largest / 8));
   const bool suits =
-      largest <= kSmall && across.threads >= team.sized(largest, kWorthAThread).threads;
+      largest <= kSmall && across.threads >= team.sized(largest, kAtomsPerThread).threads;
   return suits ? across : Team{1, team.poll};
 }
 

@@ -107,6 +107,11 @@ def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     return float(value)
 
 
+def has_parts(value: Hashable, names: tuple[Hashable, ...]) -> bool:
+    """Whether a group or level of several columns has a part for each."""
+    return len(names) < 2 or (isinstance(value, tuple) and len(value) == len(names))
+
+
 def count(value: Any) -> int:
     if not 0 <= expect(value, int) < 2**63:
         raise ValueError("expected a count")

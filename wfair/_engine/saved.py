@@ -12,7 +12,16 @@ import numpy as np
 from wfair import _core
 from wfair._base.files import atomic_write
 from wfair._base.options import check_score_type
-from wfair._base.values import MALFORMED, count, decode, encode, expect, explain, parse_object
+from wfair._base.values import (
+    MALFORMED,
+    count,
+    decode,
+    encode,
+    expect,
+    explain,
+    has_parts,
+    parse_object,
+)
 from wfair._engine import stored_bins
 from wfair._engine.stored_bins import Bins
 from wfair._engine.table import NO_LABEL, CellTable
@@ -112,9 +121,7 @@ def _put_together(
 
 
 def _fits(value: Hashable, names: tuple[Hashable, ...]) -> bool:
-    if len(names) > 1:
-        return isinstance(value, tuple) and len(value) == len(names)
-    return (value is None) == (not names)
+    return has_parts(value, names) and (value is None) == (not names)
 
 
 def _from_version_1(header: Header) -> Header:

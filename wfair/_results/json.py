@@ -17,6 +17,7 @@ from wfair._base.values import (
     encode,
     expect,
     explain,
+    has_parts,
     number,
     parse_object,
 )
@@ -76,10 +77,8 @@ def cell_size(stored: Any) -> float | None:
 
 
 def check_groups(values: dict[str, Any]) -> None:
-    """With several columns, each group has a part for each."""
-    width = len(values["group_names"])
-    groups = [cell.group for cell in values["cells"] + values["excluded"]]
-    if width > 1 and not all(isinstance(group, tuple) and len(group) == width for group in groups):
+    cells = values["cells"] + values["excluded"]
+    if not all(has_parts(cell.group, values["group_names"]) for cell in cells):
         raise ValueError("its groups do not match its group_names")
 
 
