@@ -1,5 +1,6 @@
 """Bins that hold only sums lose nothing: where they might, the rows are looked at again."""
 
+import pickle
 import warnings
 from functools import partial
 
@@ -12,7 +13,7 @@ import wfair
 from wfair import _core
 
 N = 32_000
-OFF_GRID = float.fromhex("0x1.fb9a3c7e5d21bp-1")  # kOffGrid of csrc/kernels/kernels.hpp
+OFF_GRID = float.fromhex("0x1.fb9a3c7e5d21bp-1")  # kOffGrid of csrc/cells/binning.hpp
 
 
 def late(z, values):
@@ -40,7 +41,7 @@ KINDS = {
     "falling": lambda z, g, k: 30 - 70 * k / N + g,
     "saturated near 1": lambda z, g, k: 30 + z + 0.2 * g,
     "saturated near 0": lambda z, g, k: z - 200 + 0.2 * g,
-    "saturated at the edge of a wide bin": lambda z, g, k: 0.35 * z - 64.2 + 0.6 * g,
+    "saturated at the edge of a wide bin": lambda z, g, k: 0.35 * z - 48.6 + 0.6 * g,
     "saturated at both ends": lambda z, g, k: np.where(z + 0.1 * g > 0, 33, -45) + z,
     "rare": lambda z, g, k: z - 9 + 0.35 * g,
     "just short of a jump": lambda z, g, k: 0.5 * z + 5 * g - 2.5,
@@ -80,6 +81,52 @@ def test_auto_equals_newton(kind, score_type, weighted, simd):
     weight = np.random.default_rng(1).lognormal(size=N) if weighted else None
     options = {"score_type": score_type, "sample_weight": weight, "calibration": "small_sample"}
     run = partial(audit, *rows_of(kind, score_type), **options)
+    assert_same_cells(run(), run(solver="newton"))
+
+
+def summary_of(y, scores, group, score_type="logit", weight=None):
+    """Two batches that are long enough for a flat table, and one that is binned cell by cell."""
+    summary, n = wfair.ScoreSummary(score_type), len(y)
+    for rows in np.split(np.arange(n), [n // 2, n - 999]):
+        columns = {"sensitive_features": group[rows], "n_threads": 1}
+        columns["sample_weight"] = None if weight is None else weight[rows]
+        summary.update(y[rows], scores[rows], **columns)
+    return pickle.loads(pickle.dumps(summary))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("score_type", ["logit", "probability", "raw"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_summary_equals_newton(kind, score_type, weighted):
+    rows = [np.tile(column, 12 if weighted else 5) for column in rows_of(kind, score_type)]
+    weight = np.random.default_rng(1).lognormal(size=len(rows[0])) if weighted else None
+    law = {"method": "small_sample"}
+    result = summary_of(*rows, score_type, weight).audit("equalized_odds", **law)
+    exact = audit(*rows, score_type=score_type, sample_weight=weight, solver="newton", **law)
+    assert [(c.least, c.greatest) for c in result.cells] == [
+        (c.least, c.greatest) for c in exact.cells
+    ]
+    if result.approximate:
+        assert kind != "a jump among ties"
+        assert result.statistic == close(exact.statistic, 1e-3)
+    else:
+        assert_same_cells(result, exact)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_summary_of_rows_on_the_edges_of_its_bins(sign, simd):
+    y, z, group = sample(4 * N)
+    z = np.round(4 * z) / 4 + 1e-3 * (np.arange(4 * N) % 7)
+    z[2 * N :] = np.round(4 * z[2 * N :]) / 4 + sign * np.array([1e-13, 1e-16])[y[2 * N :]]
+    result = summary_of(y, z, group).audit("equalized_odds")
+    assert_same_cells(result, audit(y, z, group, solver="newton"))
+
+
+def test_a_second_look_knows_lone_rows_to_the_last_bit():
+    y, z, group = sample(N, gap=0)
+    group[:40] = 2
+    z = 70 + np.spacing(70.0) * np.round(100 * z)
+    run = partial(audit, y, z, group, method="small_sample")
     assert_same_cells(run(), run(solver="newton"))
 
 

@@ -51,7 +51,7 @@ CellTable from_stored(const std::vector<Doubles>& stored, const RowCounts& rows,
       if (std::isnan(bin.id)) {
         const double middle = 0.5 * bin.low + 0.5 * bin.high;
         std::int32_t id[kBlock];
-        kernels().fine_bins(&middle, 1, table.fine_binning(), id);
+        kernels().bin_ids(&middle, 1, table.binning(), id);
         bin.id = id[0];
       }
       if (!entry.bins.empty() && entry.bins.back().id == bin.id) {

@@ -13,7 +13,7 @@ void require_one_model(const HeldSource& held) {
 
 std::vector<Scan> call_scan(const HeldSource& held, Storage storage, int threads) {
   require(!held.source.models.empty(), "the source has no model");
-  if (storage == Storage::kRows) require_one_model(held);
+  if (storage != Storage::kCoarseBins) require_one_model(held);
   return without_gil(threads, [&](const Team& team) {
     const auto pass = [&](const Source& source) {
       if (storage != Storage::kRows) return summarise(source, storage, team);

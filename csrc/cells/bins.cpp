@@ -59,6 +59,15 @@ Shape to_shape(const double* sums, double unit) {
   return make_shape(sums[0], moments[1] * unit, central);
 }
 
+void cut_to(Range range, Bin& bin) {
+  bin.low = std::max(bin.low, range.low);
+  bin.high = std::max(bin.low, std::min(bin.high, range.high));
+  if (bin.low < bin.high) return;
+  // The anchor stays: the rounding in a bin that this one is pooled with is judged from there.
+  const double offset = bin.low - bin.anchor;
+  bin.plain = {bin.plain.weight, offset, {}}, bin.squared = {bin.squared.weight, offset, {}};
+}
+
 Bin pool(const Bin& a, const Bin& b) {
   const double distance = b.anchor - a.anchor;
   Bin bin{a.id, std::min(a.low, b.low), std::max(a.high, b.high), a.anchor, a.rows + b.rows, {},

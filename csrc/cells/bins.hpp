@@ -9,10 +9,10 @@
 
 namespace wfair {
 
-// A summary's rows cannot be read again: 1/128 wide up to ±64, and at last 256 to a power of two.
-constexpr FineBinning kFine{64, 7, 12, 31744};
-// Raw scores have no scale of their own: 128 bins to each power of two, from 2^-40 on.
-constexpr FineBinning kFineRaw{0x1p-40, 13, 13, 0};
+// Bins are numbered outwards from 0, and from −1 on the negative side. This is an id's place there.
+inline std::size_t side_place(std::ptrdiff_t id) {
+  return static_cast<std::size_t>(id < 0 ? -1 - id : id);
+}
 
 // Bins hold no logit beyond this.
 inline double brought_in(double logit) {
@@ -37,9 +37,8 @@ struct Shape {
 // From the sums of weight · (offset / unit)^k, for k from 0.
 Shape to_shape(const double* sums, double unit);
 
-// After a first look, a bin's bounds are its edges, cut to the extremes of its cell, and offsets
-// are measured from its centre. After a close look, the bounds and the anchor are logits of its
-// rows. The doubles are in the order that saved summaries store them.
+// A bin's bounds are its edges, cut to what else is known of its rows. The doubles are in the order
+// that saved summaries store them.
 struct Bin {
   double id;         // rises with the logits
   double low, high;  // no logit lies outside
@@ -51,6 +50,9 @@ struct Bin {
 
 // The most that rounding leaves in the variance of tied offsets, as a share of their square.
 constexpr double kVarianceNoise = 1e-12;
+
+// Cuts a bin's bounds to a range that holds its rows. If one value is left, they are tied there.
+void cut_to(Range range, Bin& bin);
 
 // The bin of both bins' rows.
 Bin pool(const Bin& a, const Bin& b);

@@ -2,146 +2,54 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
-#include <limits>
 
-#include "cells/gauss.hpp"
+#include "util/order.hpp"
 
 namespace wfair {
 namespace {
 
-// The bins of more cells than this outgrow the processor's first-level cache several times over.
+// Finer bins than these, or those of more cells, outgrow the first-level cache several times over.
+constexpr unsigned kCoarseShift = 46;
 constexpr std::size_t kCachedCells = 64;
-// From kFarOrigin to twice kFarthestLogit.
-constexpr std::size_t kFarBins = 197;
-
-std::uint64_t bits_of(double x) {
-  std::uint64_t bits;
-  std::memcpy(&bits, &x, sizeof bits);
-  return bits;
-}
-
-double from_bits(std::uint64_t bits) {
-  double x;
-  std::memcpy(&x, &bits, sizeof x);
-  return x;
-}
 
 // No value in the range has a later bin than this, unless it is far. The kernel may round
 // otherwise.
-std::size_t last_bin(const Binning& binning, Range range) {
-  const double nearest_end = std::min(range.low, 1 - range.high) * kOffGrid;
-  const double farthest = std::max(-range.low, range.high) * kOffGrid + binning.origin;
+std::size_t last_near_bin(const Binning& binning, Range range) {
+  const double nearest_end = std::min(range.low, 1 - range.high) * binning.scale;
+  const double farthest = std::max(-range.low, range.high) * binning.scale + binning.origin;
   const std::uint64_t away = binning.probabilities ? bits_of(0.5) - bits_of(nearest_end)
                                                    : bits_of(farthest) - bits_of(binning.origin);
   return (away + 4) >> binning.shift;
 }
 
-// A bin on the positive side, in logits.
-struct Geometry {
-  double low, high, centre;  // the edges allow for rounding
-  double unit;               // of its offsets
-  // If this is not 0, an offset d is of a probability instead: 1 − h = tail · (1 − unit · d).
-  double tail;
-};
-
-Geometry geometry_of(const Binning& binning, std::size_t bin) {
-  constexpr double kBelow = 1 - 4e-15, kAbove = 1 + 4e-15;
-  if (bin >= binning.near_bins) {
-    const double unit =
-        std::ldexp(kFarOrigin, static_cast<int>(bin - binning.near_bins)) / kOffGrid;
-    const double start = geometry_of(binning, binning.near_bins - 1).high * (1 - 1e-13);
-    return {std::max(start, unit * kBelow), 2 * unit * kAbove, 1.5 * unit, unit, 0};
-  }
-  const auto at = [&](std::size_t halves) {
-    const std::uint64_t away = std::uint64_t{2 * bin + halves} << (binning.shift - 1);
-    return from_bits(binning.probabilities ? bits_of(0.5) - away : bits_of(binning.origin) + away);
-  };
-  const double unit = std::ldexp(1, std::ilogb(at(1)));
-  if (binning.probabilities) {
-    const auto logit = [](double x) { return std::log(kOffGrid / x - 1); };
-    const double low = logit(at(0) * kAbove) * kBelow, high = logit(at(2) * kBelow) * kAbove;
-    return {std::max(low, 0.0), high, logit(at(1)), unit / at(1), at(1) / kOffGrid};
-  }
-  const auto value = [&](double x) { return (x - binning.origin) / kOffGrid; };
-  return {std::max(value(at(0) * kBelow), 0.0), value(at(2) * kAbove), value(at(1)),
-          unit / kOffGrid, 0};
-}
-
-const std::vector<Geometry>& geometries(const Binning& binning) {
-  const auto all = [](const Binning& of) {
-    std::vector<Geometry> bins;
-    while (bins.size() < of.near_bins + kFarBins) bins.push_back(geometry_of(of, bins.size()));
-    return bins;
-  };
-  static const auto logits = all(kLogitBins), probabilities = all(kProbabilityBins),
-                    raw = all(kRawBins);
-  return binning.probabilities ? probabilities : binning.origin == kRawBins.origin ? raw : logits;
-}
-
-// The place of a bin's geometry. Those on the negative side have negative ids.
-std::size_t place_of(double id) { return static_cast<std::size_t>(id < 0 ? -1 - id : id); }
-
-// Turns the shapes of bins of probabilities into those of their logits: only atoms take a
-// logarithm.
-void to_logits(std::vector<Bin>& bins, Shape Bin::* shape,
-               const std::vector<Geometry>& geometries) {
-  std::vector<Rule> rules = gauss_rules(bins, shape);
-  for (std::size_t b = 0; b < bins.size(); ++b) {
-    const Geometry& geometry = geometries[place_of(bins[b].id)];
-    if (geometry.tail == 0) continue;
-    Rule& rule = rules[b];
-    for (std::size_t k = 0; k < rule.size; ++k) {
-      const double change = -geometry.unit * rule.offset[k];
-      const double logit = std::log1p(change / (1 - geometry.tail * (1 + change)));
-      rule.offset[k] = bins[b].id < 0 ? logit : -logit;
-    }
-    bins[b].*shape = shape_of(rule, (bins[b].*shape).weight);
-  }
-}
-
-// A bin of probabilities is still in the units of its offsets.
-Bin to_bin(const Sums& sums, const Slot& slot, const Geometry& geometry, double id) {
-  const double unit = id < 0 ? -geometry.unit : geometry.unit;
-  Bin bin = sums.to_bin(slot.data(), geometry.tail > 0 ? 1 : unit);
-  bin.id = id;
-  if (geometry.tail > 0)
-    bin.high = std::ldexp(0.5, kProbabilityBins.shift - 52), bin.low = -bin.high;
-  return bin;
-}
-
-void set_bounds(Bin& bin, const Geometry& geometry, Range extremes) {
-  const bool negative = bin.id < 0;
-  // Zero itself is on the positive side.
-  const double inner = std::max(geometry.low, std::numeric_limits<double>::denorm_min());
-  bin.low = std::max(negative ? -geometry.high : geometry.low, extremes.low);
-  bin.high = std::min(negative ? -inner : geometry.high, extremes.high);
-  bin.anchor = negative ? -geometry.centre : geometry.centre;
-  if (bin.low >= bin.high) {
-    bin.anchor = bin.high = bin.low;
-    bin.plain = {bin.plain.weight, 0, {}}, bin.squared = {bin.squared.weight, 0, {}};
-  }
+std::size_t last_far_bin(const Binning& binning, Range range) {
+  const double size = binning.probabilities ? 745 : brought_in(std::max(-range.low, range.high));
+  const double farthest = std::max(size * binning.scale + binning.origin, binning.far_origin);
+  return binning.near_bins +
+         ((bits_of(farthest) - bits_of(binning.far_origin) + 4) >> binning.far_shift);
 }
 
 }  // namespace
 
-void Histogram::reserve(std::size_t cells, std::size_t bins) {
+bool Histogram::reserve(std::size_t cells, std::size_t bins) {
   FlatTable table = table_;
   while (std::size_t{1} << table.cell_bits < cells + kNoCells) ++table.cell_bits;
-  if (table.cell_bits == table_.cell_bits && bins <= bins_) return;
-  bins = bins <= bins_ ? bins_ : std::min(bins + 24, binning_.near_bins + kFarBins);
+  if (full_ || (table.cell_bits == table_.cell_bits && bins <= bins_)) return !full_;
+  bins = bins <= bins_ ? bins_ : bins + std::max<std::size_t>(24, bins / 4);
 
-  const std::size_t size = slot_size(sums_.weighted());
-  Zeros memory((bins << (table.cell_bits + 1)) * size);
+  const std::size_t size = slot_size(weighted_), count = (bins << (table.cell_bits + 1)) * size;
+  if ((full_ = count > most_bytes_ / sizeof(double))) return false;
+  Zeros memory(count);
   table.slots = memory.data();
-  sums_.settle();
+  finish();
   for (std::size_t bin = 0; bin < bins_; ++bin) {
     for (std::size_t column = 2 * kNoCells; column < 2 * extremes_.size(); ++column) {
       const double* const from = slot(table_, bin, column);
-      if (sums_.rows(from) > 0) std::copy_n(from, size, slot(table, bin, column));
+      if (rows(from) > 0) std::copy_n(from, size, slot(table, bin, column));
     }
   }
   memory_ = std::move(memory), table_ = table, bins_ = bins;
+  return true;
 }
 
 void Histogram::keep_extremes(const double* values, const Block& block, std::size_t cells) {
@@ -159,75 +67,90 @@ void Histogram::keep_extremes(const double* values, const Block& block, std::siz
   }
 }
 
-void Histogram::add(Block block, std::size_t cells) {
-  const double* const values = binning_.probabilities ? block.probability : block.logit;
-  std::size_t last = last_bin(binning_, block.range);
-  const bool far = last >= binning_.near_bins;
+void Histogram::add(Block block, std::size_t cells, const Binning& binning) {
+  const double* const values = binning.probabilities ? block.probability : block.logit;
+  const std::size_t last = last_near_bin(binning, block.range);
+  const bool far = last >= binning.near_bins;
+  if (!reserve(cells, 1 + (far ? last_far_bin(binning, block.range) : last))) return;
   double logit[kBlock];
-  if (far) {
-    if (!block.logit) kernels().logits(values, block.size, logit), block.logit = logit;
-    const double farthest =
-        binning_.probabilities ? 745 : std::max(-block.range.low, block.range.high);
-    last =
-        binning_.near_bins + std::min<std::size_t>(std::ilogb(farthest / kFarOrigin), kFarBins - 1);
-  }
-  reserve(cells, last + 1);
+  if (far && !block.logit) kernels().logits(values, block.size, logit), block.logit = logit;
   keep_extremes(values, block, cells);
   Places places;
-  kernels().locate(block, binning_, far, table_, places);
-  sums_.add(block, places, cells > kCachedCells ? Slots::kMany : Slots::kFew);
+  kernels().locate(block, binning, far, table_, places);
+  accumulate(block, places, binning.shift >= kCoarseShift && cells <= kCachedCells);
 }
 
-Range Histogram::extremes(const std::vector<Part>& parts) {
+void Histogram::add(const Block& block, std::size_t cells, const std::int32_t* id, Places& places) {
+  std::int32_t last = 0;
+  for (std::size_t i = 0; i < block.size; ++i) last = std::max(last, id[i] ^ (id[i] >> 31));
+  if (!reserve(cells, static_cast<std::size_t>(last) + 1)) return;
+  keep_extremes(block.logit, block, cells);
+  kernels().find_slots(block, id, table_, places);
+  accumulate(block, places, false);
+}
+
+void Histogram::accumulate(const Block& block, const Places& places, bool cached) {
+  kernels().accumulate(block, places, cached);
+  // Adding equal terms to a long sum rounds the same way each time, so long sums are set aside.
+  // Looking at one row of each block finds every bin about once in kBlock of its own rows.
+  constexpr double kLong = 4096;
+  random_ = random_ * 1664525 + 1013904223;
+  double* const slot = reinterpret_cast<double*>(places.slot[(random_ >> 16) * block.size >> 16]);
+  if (rows(slot) < kLong) return;
+  add_slot(slot, set_aside_[slot].data());
+  std::fill_n(slot, slot_size(weighted_), 0);
+}
+
+void Histogram::add_slot(const double* __restrict from, double* __restrict to) const {
+  for (std::size_t k = 0; k < kPowers; ++k) to[k] += from[k];
+  for (std::size_t k = kPowers; weighted_ && k <= 2 * kPowers; ++k) to[k] += from[k];
+}
+
+void Histogram::finish() {
+  for (const auto& [slot, total] : set_aside_) add_slot(total.data(), slot);
+  set_aside_.clear();
+}
+
+Range Histogram::extremes(const Parts& parts) {
   Range all = kNoRange;
   for (const auto& [histogram, cell] : parts) {
     if (cell + kNoCells >= histogram->extremes_.size()) continue;
     const Range& range = histogram->extremes_[cell + kNoCells];
     all = {std::min(all.low, range.low), std::max(all.high, range.high)};
   }
-  if (all.low > all.high || !parts[0].histogram->binning_.probabilities) return all;
-  double ends[] = {all.low, all.high}, logit[kBlock];
-  kernels().logits(ends, 2, logit);
-  return {std::min(logit[0], logit[1]), std::max(logit[0], logit[1])};
+  return all;
 }
 
-std::vector<Bin> Histogram::bins(const std::vector<Part>& parts, Range extremes) {
-  if (extremes.low > extremes.high) return {};
-  extremes = {brought_in(extremes.low), brought_in(extremes.high)};
-  const Sums& sums = parts[0].histogram->sums_;
-  const std::vector<Geometry>& geometry = geometries(parts[0].histogram->binning_);
-  // The number of bins on one side that the extremes allow.
-  const auto reach = [&](double end) {
-    return std::partition_point(geometry.begin(), geometry.end(),
-                                [&](const Geometry& bin) { return bin.low <= end; }) -
-           geometry.begin();
+Bin Histogram::to_bin(const double* slot, double id, const Extent& extent) const {
+  const auto shape = [&](const double* sums) {
+    double in_order[kPowers];
+    for (std::size_t k = 0; k < kPowers; ++k) in_order[k] = sums[k / 2 + k % 2 * (kPowers / 2)];
+    return to_shape(in_order, extent.unit);
   };
-  const std::ptrdiff_t first = -reach(-extremes.low), end = reach(extremes.high);
+  const Shape plain = shape(slot), squared = weighted_ ? shape(slot + kPowers) : plain;
+  return {id, extent.low, extent.high, extent.centre, rows(slot), plain, squared};
+}
+
+std::vector<Bin> Histogram::bins(const Parts& parts, std::ptrdiff_t first, std::ptrdiff_t end,
+                                 const std::function<Extent(std::ptrdiff_t)>& extent_of) {
   // All slots are read before any is worked on, so that the waits for memory overlap.
-  std::vector<Slot> totals(end - first);
+  const Histogram& any = *parts.at(0).histogram;
+  const std::size_t size = slot_size(any.weighted_);
+  std::vector<double> totals(static_cast<std::size_t>(end - first) * size);
+  const auto total = [&](std::ptrdiff_t id) { return &totals[(id - first) * size]; };
   for (const auto& [histogram, cell] : parts) {
     if (cell + kNoCells >= histogram->extremes_.size()) continue;
-    for (std::ptrdiff_t id = first; id < end; ++id) {
-      if (place_of(id) >= histogram->bins_) continue;
-      sums.add_slot(
-          histogram->slot(histogram->table_, place_of(id), 2 * (cell + kNoCells) + (id < 0)),
-          totals[id - first].data());
+    const auto reach = static_cast<std::ptrdiff_t>(histogram->bins_);
+    for (std::ptrdiff_t id = std::max(first, -reach); id < std::min(end, reach); ++id) {
+      any.add_slot(histogram->slot(id, cell), total(id));
     }
   }
-  const auto filled = [&](const Slot& total) { return sums.rows(total.data()) > 0; };
+  std::size_t filled = 0;
+  for (std::ptrdiff_t id = first; id < end; ++id) filled += any.rows(total(id)) > 0;
   std::vector<Bin> bins;
-  bins.reserve(std::count_if(totals.begin(), totals.end(), filled));
+  bins.reserve(filled);
   for (std::ptrdiff_t id = first; id < end; ++id) {
-    if (!filled(totals[id - first])) continue;
-    bins.push_back(to_bin(sums, totals[id - first], geometry[place_of(id)], id));
-  }
-  if (parts[0].histogram->binning_.probabilities) {
-    to_logits(bins, &Bin::plain, geometry);
-    if (sums.weighted()) to_logits(bins, &Bin::squared, geometry);
-  }
-  for (Bin& bin : bins) {
-    if (!sums.weighted()) bin.squared = bin.plain;
-    set_bounds(bin, geometry[place_of(bin.id)], extremes);
+    if (any.rows(total(id)) > 0) bins.push_back(any.to_bin(total(id), id, extent_of(id)));
   }
   return bins;
 }

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "cells/binning.hpp"
 #include "cells/gauss.hpp"
-#include "cells/histogram.hpp"
 
 namespace wfair {
 namespace {
@@ -23,6 +23,7 @@ std::vector<Bin> rescaled(std::vector<Bin> bins, int exponent) {
 }  // namespace
 
 const Binning& CellTable::binning() const {
+  if (storage == Storage::kFineBins) return raw ? kFineRawBins : kFineBins;
   return raw ? kRawBins : probabilities ? kProbabilityBins : kLogitBins;
 }
 
@@ -71,7 +72,7 @@ void CellTable::bin() {
   storage = Storage::kCoarseBins;
   const CellId only[kBlock] = {};
   for (Entry& entry : cells) {
-    Histogram histogram(binning(), weighted);
+    Histogram histogram(weighted);
     Range extremes = kNoRange;
     for (const Atoms& rows : entry.kept.blocks()) {
       Range range = kernels().bounds(rows.logit, rows.size);
@@ -82,10 +83,10 @@ void CellTable::bin() {
         range = kernels().bounds(probability, rows.size);
       }
       histogram.add({0, rows.size, rows.logit, probability, rows.weight, only, nullptr, 0, range},
-                    1);
+                    1, binning());
     }
     histogram.finish();
-    entry.bins = Histogram::bins({{&histogram, 0}}, extremes);
+    entry.bins = bins_of({{&histogram, 0}}, binning(), extremes);
     entry.kept = {};
   }
 }

@@ -12,7 +12,7 @@ namespace wfair {
 // A cell's place in a table. Negative for rows that have none.
 using CellId = std::int32_t;
 
-// Coarse bins come of a first look (a Histogram), and fine ones of a close look (a Closeup).
+// Coarse bins come of an audit's first look. Fine ones come of a second, or are a summary's.
 enum class Storage { kRows, kCoarseBins, kFineBins };
 
 // A row, or an atom that stands for some. The weights are sums over those rows.
@@ -38,7 +38,6 @@ struct CellTable {
 
   bool binned() const { return storage != Storage::kRows; }
   const Binning& binning() const;
-  const FineBinning& fine_binning() const { return raw ? kFineRaw : kFine; }
   double total_weight() const;
 
   // The cell as the solver takes it.
@@ -59,7 +58,7 @@ struct Window {
   double low, high;
 };
 
-// Into how many bins each of so many windows is cut.
+// Into how many bins, at least, each of so many windows is cut.
 std::size_t window_bins(std::size_t windows);
 
 }  // namespace wfair

@@ -5,8 +5,6 @@
 
 namespace wfair::WFAIR_LEVEL {
 
-constexpr std::uint64_t kMantissa = (std::uint64_t{1} << 52) - 1;
-
 WFAIR_INLINE Bits load_cells(const std::int32_t* cell) {
 #if defined(__AVX512F__) && WFAIR_LANES == 8  // GCC would convert the halves one by one
   return (Bits)_mm512_maskz_cvtepi32_epi64(0xff, load<__m256i>(cell));
@@ -16,6 +14,15 @@ WFAIR_INLINE Bits load_cells(const std::int32_t* cell) {
   using Cells = std::int32_t __attribute__((vector_size(4 * kLanes)));
   return (Bits) __builtin_convertvector(load<Cells>(cell), Mask);
 #endif
+}
+
+// The offset of `size` from the middle of the bin of `number`, which is size + origin. Taking the
+// origin off the middle, not off the number, loses nothing to the rounding of that sum.
+WFAIR_INLINE Vec offset_of(Vec size, Bits number, double origin, unsigned shift) {
+  constexpr std::uint64_t kExponent = std::uint64_t{0x7ff} << 52;
+  const std::uint64_t half = std::uint64_t{1} << (shift - 1);
+  const Vec middle = (Vec)((number & -(2 * half)) | half) - origin;
+  return (size - middle) * (Vec)((std::uint64_t{0x7fe} << 52) - (number & kExponent));
 }
 
 template <bool kProbability, bool kFar, bool kWeighted>
@@ -29,17 +36,24 @@ inline void locate_as(const Block& block, const Binning& given, const FlatTable&
   const std::uint64_t first = reinterpret_cast<std::uintptr_t>(table.slots) +
                               2 * kNoCells * sizeof(double) * slot_size(kWeighted);
   const auto place = [&](Vec value, Vec logit, Bits cell, std::size_t i) {
-    const Bits away =
-        kProbability ? (Bits)splat(0.5) - (Bits)(min(value, 1 - value) * kOffGrid)
-                     : (Bits)(abs(value) * kOffGrid + binning.origin) - (Bits)splat(binning.origin);
-    Bits bin = away >> shift;
-    Vec offset = (Vec)((away & within_bin) | one) - middle;
+    Bits bin;
+    Vec offset;
+    if constexpr (kProbability) {
+      const Bits away = (Bits)splat(0.5) - (Bits)(min(value, 1 - value) * binning.scale);
+      bin = away >> shift, offset = (Vec)((away & within_bin) | one) - middle;
+    } else {
+      const Vec size = abs(value) * binning.scale;
+      const Bits number = (Bits)(size + binning.origin);
+      bin = (number - (Bits)splat(binning.origin)) >> shift;
+      offset = offset_of(size, number, binning.origin, binning.shift);
+    }
     if constexpr (kFar) {
-      const Vec size = min(abs(logit), splat(2 * kFarthestLogit)) * kOffGrid;
-      const Bits beyond = (Bits)size - (Bits)splat(kFarOrigin);
+      const Vec size = min(abs(logit), splat(2 * kFarthestLogit)) * binning.scale;
+      const Bits number = (Bits)(size + binning.origin);
+      const Bits beyond = (number - (Bits)splat(binning.far_origin)) >> binning.far_shift;
       const Mask far = (Mask)bin >= static_cast<std::int64_t>(binning.near_bins);
-      bin = far ? (beyond >> 52) + binning.near_bins : bin;
-      offset = far ? (Vec)((beyond & kMantissa) | one) - 1.5 : offset;
+      bin = far ? beyond + binning.near_bins : bin;
+      offset = far ? offset_of(size, number, binning.origin, binning.far_shift) : offset;
     }
     const Bits slot = (bin << row_shift) + (cell + cell) - (Bits)(value < (kProbability ? 0.5 : 0));
     store(places.slot + i, first + slot * (sizeof(double) * slot_size(kWeighted)));
@@ -75,34 +89,33 @@ inline void locate(const Block& block, const Binning& binning, bool far, const F
   (binning.probabilities ? of_probabilities : of_logits)(block, binning, table, places);
 }
 
-inline void fine_bins(const double* value, std::size_t n, const FineBinning& given,
-                      std::int32_t* id) {
-  const FineBinning binning = given;
+inline void bin_ids(const double* value, std::size_t n, const Binning& given, std::int32_t* id) {
+  const Binning binning = given;
   const auto top = [](double x) {
     return static_cast<std::int32_t>(load<std::uint64_t>(&x) >> 32);
   };
+  const auto near_bins = static_cast<std::int32_t>(binning.near_bins);
   for (std::size_t i = 0; i < n; ++i) {
-    const std::int32_t away = top(__builtin_fabs(value[i]) + binning.origin) - top(binning.origin);
-    const std::int32_t inner = away >> binning.inner_shift,
-                       outer = binning.knee + (away >> binning.outer_shift);
+    const std::int32_t number = top(__builtin_fabs(value[i]) * binning.scale + binning.origin);
+    const std::int32_t near = (number - top(binning.origin)) >> (binning.shift - 32);
+    const std::int32_t far = (number - top(binning.far_origin)) >> (binning.far_shift - 32);
     // Adding zero takes the sign off −0.
-    id[i] = (inner < outer ? inner : outer) ^ (top(value[i] + 0.0) >> 31);
+    id[i] = (near < near_bins ? near : near_bins + far) ^ (top(value[i] + 0.0) >> 31);
   }
 }
 
-inline std::uint32_t find_pages(const Block& block, const std::int32_t* __restrict id,
-                                int cell_bits, std::uint32_t* __restrict entry,
-                                std::uint32_t* __restrict start) {
+inline void find_slots(const Block& block, const std::int32_t* id, const FlatTable& table,
+                       Places& places) {
   const std::int32_t* const cell = block.cell;
-  const auto size = static_cast<std::uint32_t>(noted_size(block.weight));
-  std::uint32_t rows = 0;
+  const std::uint64_t bytes = sizeof(double) * slot_size(block.weight);
+  const std::uint64_t first = reinterpret_cast<std::uintptr_t>(table.slots);
+  const unsigned row_shift = table.cell_bits + 1;
   for (std::size_t i = 0, n = block.size; i < n; ++i) {
-    const std::uint32_t row = directory_row(id[i] >> kPageBits);
-    entry[i] = (row << cell_bits) + (cell[i] + kNoCells);
-    start[i] = (id[i] & (kPageBins - 1)) * size;
-    rows |= row;
+    const std::int32_t side = id[i] >> 31;
+    const auto slot =
+        static_cast<std::uint32_t>(((id[i] ^ side) << row_shift) + 2 * (cell[i] + kNoCells) - side);
+    places.slot[i] = first + slot * bytes;
   }
-  return rows + 1;
 }
 
 }  // namespace wfair::WFAIR_LEVEL

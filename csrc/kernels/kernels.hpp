@@ -76,26 +76,19 @@ struct Block {
   Range range;  // holds the logits, or the probabilities if there are none
 };
 
-// A first look numbers bins outwards from logit 0, on each side, by the leading bits of
-//   kOffGrid · |z| + origin, for logits and raw scores,
-//   kOffGrid · min(h, 1 − h), for probabilities, which so take no logarithm.
-// The last `shift` bits are the offset, taken as part of a mantissa and measured from their middle.
-// After `near_bins` comes one bin to each power of two in kOffGrid · |z| / kFarOrigin.
+// Bins are numbered outwards from logit 0, on each side, by the leading bits of
+//   scale · |z| + origin, for logits and raw scores,
+//   scale · min(h, 1 − h), for probabilities, which so take no logarithm.
+// The last `shift` bits are ignored. An offset is measured from their middle, in units of that
+// number's power of two. After `near_bins` come wider ones: those of the first number, from
+// `far_origin` on, without the last `far_shift` bits. Both origins are powers of two, or 0.
 struct Binning {
   bool probabilities;
-  double origin;
+  double scale, origin;
   unsigned shift;
   std::size_t near_bins;
-};
-constexpr double kFarOrigin = 16;
-// Keeps the edges of bins off the round numbers that scores are tied at.
-constexpr double kOffGrid = 0x1.fb9a3c7e5d21bp-1;
-
-// A summary's bins. With u the top 32 bits of |z| + origin less those of `origin`, a logit's bin is
-// b = min(u >> inner_shift, knee + (u >> outer_shift)), or −1 − b if the logit is negative.
-struct FineBinning {
-  double origin;
-  std::int32_t inner_shift, outer_shift, knee;
+  double far_origin;
+  unsigned far_shift;
 };
 
 constexpr std::size_t kPowers = 8;
@@ -105,22 +98,6 @@ constexpr std::size_t kPowers = 8;
 [[maybe_unused]] static constexpr std::size_t slot_size(bool weighted) {
   return weighted ? 2 * kPowers + 4 : kPowers;
 }
-
-// In a close look, a slot ends with notes on its rows. With weights, they fill the spare doubles.
-enum Note { kLow, kHigh, kAnchor, kNotes };
-[[maybe_unused]] static constexpr std::size_t noted_size(bool weighted) {
-  return weighted ? slot_size(true) : kPowers + 4;
-}
-
-// Its slots come in pages of so many neighbouring bins. Their directory has a column for each cell,
-// from −kNoCells on, and rows for pages 0, −1, 1, −2 and so on.
-constexpr std::int32_t kPageBits = 5, kPageBins = 1 << kPageBits;
-[[maybe_unused]] static constexpr std::uint32_t directory_row(std::int32_t page) {
-  return static_cast<std::uint32_t>(2 * page ^ page >> 31);
-}
-
-// Few enough to stay in the cache; more than that; or more, and with notes.
-enum class Slots { kFew, kMany, kNoted };
 
 // Slots by bin, then by 2^cell_bits cells from −kNoCells on, then by side: positive, negative.
 struct FlatTable {
@@ -232,14 +209,13 @@ struct Kernels {
   // With `far`, the block must have logits; without it, no row may lie beyond the near bins.
   void (*locate)(const Block& block, const Binning& binning, bool far, const FlatTable& table,
                  Places& places);
-  void (*fine_bins)(const double* value, std::size_t n, const FineBinning& binning,
-                    std::int32_t* id);
-  // Each row's entry in a directory with 2^cell_bits columns, and where its slot starts in that
-  // page. Returns a bound on the directory's rows.
-  std::uint32_t (*find_pages)(const Block& block, const std::int32_t* id, int cell_bits,
-                              std::uint32_t* entry, std::uint32_t* start);
-  // Adds the rows to their slots. For Slots::kNoted, it works out the offsets itself.
-  void (*accumulate)(const Block& block, Places& places, Slots slots);
+  // The bins of logits or raw scores, if both shifts are at least 32.
+  void (*bin_ids)(const double* value, std::size_t n, const Binning& binning, std::int32_t* id);
+  // The slots of rows whose bins are known.
+  void (*find_slots)(const Block& block, const std::int32_t* id, const FlatTable& table,
+                     Places& places);
+  // Adds the rows to their slots, which it asks for ahead unless they are `cached`.
+  void (*accumulate)(const Block& block, const Places& places, bool cached);
   // Widens ranges[cell] to hold each row's value. The block's cells are below `cells`, and all
   // their ranges hold `common`.
   void (*extend)(const double* value, const Block& block, Range* ranges, std::size_t cells,

@@ -78,34 +78,6 @@ WFAIR_INLINE void add_run(const std::uint64_t* address, const double* offset,
   });
 }
 
-// Widens the ranges of the bins of rows i to i + 3, as far as there are n, and measures each row
-// from its bin's first.
-template <bool kWeighted>
-WFAIR_INLINE void note(const double* logit, Places& places, std::size_t i, std::size_t n) {
-  const auto notes = [&](std::size_t k) {
-    return reinterpret_cast<double*>(places.slot[i + k]) + noted_size(kWeighted) - kNotes;
-  };
-  if (__builtin_expect(i + 4 <= n && in_ranges(logit + i, notes) == 0xf, 1)) {
-#ifdef __AVX2__
-    const Pairs last =
-        load_pairs(notes(0) + kHigh, notes(1) + kHigh, notes(2) + kHigh, notes(3) + kHigh);
-    store(places.offset + i, load<__m256d>(logit + i) - last.second);
-#else
-    for (std::size_t k = 0; k < 4; ++k) places.offset[i + k] = logit[i + k] - notes(k)[kAnchor];
-#endif
-    return;
-  }
-  // With many bins, new extremes are common, so none of this may branch.
-  for (std::size_t k = 0; k < 4 && i + k < n; ++k) {
-    double* const bin = notes(k);
-    const Vec z = clamp(splat(logit[i + k]), splat(-2 * kFarthestLogit), splat(2 * kFarthestLogit));
-    const Vec low = splat(bin[kLow]), high = splat(bin[kHigh]);
-    bin[kAnchor] = (low > high ? z : splat(bin[kAnchor]))[0];
-    bin[kLow] = min(low, z)[0], bin[kHigh] = max(high, z)[0];
-    places.offset[i + k] = z[0] - bin[kAnchor];
-  }
-}
-
 // Calls visit(k) for the rows of the run that starts at i, as far as the block goes.
 template <class Visit>
 WFAIR_INLINE void each_of_run(std::size_t i, std::size_t n, Visit visit) {
@@ -117,32 +89,22 @@ WFAIR_INLINE void each_of_run(std::size_t i, std::size_t n, Visit visit) {
   }
 }
 
-template <bool kWeighted, Slots kSlots>
-inline void accumulate_as(const Block& given, Places& places) {
-  constexpr std::size_t kSize =
-      kSlots == Slots::kNoted ? noted_size(kWeighted) : slot_size(kWeighted);
-  // Slots are asked for, and rows measured, this many rows ahead.
-  constexpr std::size_t kLead = 6 * kRun, kMeasured = 3 * kRun;
-  const Block block = given;  // a copy, which no store can change
+template <bool kWeighted, bool kCached>
+inline void accumulate_as(const Block& given, const Places& places) {
+  constexpr std::size_t kLead = 6 * kRun;  // slots are asked for this many rows ahead
+  const Block block = given;               // a copy, which no store can change
   const std::size_t n = block.size;
-  // These must be inlined: GCC drops a call to a function that does nothing but prefetch.
+  // This must be inlined: GCC drops a call to a function that does nothing but prefetch.
   const auto fetch = [&](std::size_t k) __attribute__((always_inline)) {
-    for (std::size_t at = 0; kSlots != Slots::kFew && at < kSize; at += kPowers) {
+    for (std::size_t at = 0; !kCached && at < slot_size(kWeighted); at += kPowers) {
       __builtin_prefetch(reinterpret_cast<const double*>(places.slot[k]) + at);
     }
   };
-  const auto measure = [&]([[maybe_unused]] std::size_t k) __attribute__((always_inline)) {
-    if constexpr (kSlots == Slots::kNoted) {
-      note<kWeighted>(block.logit, places, k, n), note<kWeighted>(block.logit, places, k + 4, n);
-    }
-  };
   for (std::size_t i = 0; i < kLead; i += kRun) each_of_run(i, n, fetch);
-  for (std::size_t i = 0; i < kMeasured; i += kRun) measure(i);
   std::size_t i = 0;
   for (; i + kRun <= n; i += kRun) {
     if (i % (8 * kRun) == 0) fetch_ahead(block, i, 8 * kRun);
     each_of_run(i + kLead, n, fetch);
-    measure(i + kMeasured);
     add_run<kWeighted>(places.slot + i, places.offset + i, kWeighted ? block.weight + i : nullptr);
   }
   if (i == n) return;
@@ -157,15 +119,13 @@ inline void accumulate_as(const Block& given, Places& places) {
   add_run<kWeighted>(address, offset, weight);
 }
 
-template <Slots kSlots>
-WFAIR_INLINE void accumulate_in(const Block& block, Places& places) {
-  (block.weight ? accumulate_as<true, kSlots> : accumulate_as<false, kSlots>)(block, places);
+template <bool kCached>
+constexpr auto accumulator(bool weighted) {
+  return weighted ? accumulate_as<true, kCached> : accumulate_as<false, kCached>;
 }
 
-inline void accumulate(const Block& block, Places& places, Slots slots) {
-  if (slots == Slots::kFew) return accumulate_in<Slots::kFew>(block, places);
-  if (slots == Slots::kMany) return accumulate_in<Slots::kMany>(block, places);
-  accumulate_in<Slots::kNoted>(block, places);
+inline void accumulate(const Block& block, const Places& places, bool cached) {
+  (cached ? accumulator<true>(block.weight) : accumulator<false>(block.weight))(block, places);
 }
 
 }  // namespace wfair::WFAIR_LEVEL

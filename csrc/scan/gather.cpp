@@ -12,26 +12,27 @@ struct Run {
   std::size_t start, size;
 };
 
-// Sorts a segment of rows by cell, into the same segment of `logit` and `weight`.
+// Sorts the rows of a segment that have a cell by it, into the same segment of `logit` and
+// `weight`.
 std::vector<Run> sort_segment(Reader& reader, Row start, std::size_t length, double* logit,
                               double* weight) {
   const std::unique_ptr<double[]> values(new double[weight ? 2 * length : length]);
   const std::unique_ptr<CellId[]> cells(new CellId[length]);
   std::size_t n = 0;
   reader.read(start, length, [&](const Block& block, std::size_t) {
-    std::copy_n(block.logit, block.size, &values[n]);
-    if (weight) std::copy_n(block.weight, block.size, &values[length + n]);
-    std::copy_n(block.cell, block.size, &cells[n]);
-    n += block.size;
+    for (std::size_t i = 0; i < block.size; ++i) {
+      values[n] = block.logit[i], cells[n] = block.cell[i];
+      if (weight) values[length + n] = block.weight[i];
+      n += block.cell[i] >= 0;
+    }
   });
 
-  std::vector<std::size_t> places(reader.coder().first_rows().size() - kOmitted);
-  std::size_t* const place = places.data() - kOmitted;
+  std::vector<std::size_t> place(reader.coder().first_rows().size());
   for (std::size_t i = 0; i < n; ++i) ++place[cells[i]];
   std::vector<Run> runs;
-  for (CellId cell = kOmitted; place + cell != places.data() + places.size(); ++cell) {
+  for (CellId cell = 0; cell < static_cast<CellId>(place.size()); ++cell) {
     const std::size_t size = place[cell];
-    if (cell >= 0 && size > 0) runs.push_back({cell, start, size});
+    if (size > 0) runs.push_back({cell, start, size});
     place[cell] = start;
     start += size;
   }
@@ -45,14 +46,14 @@ std::vector<Run> sort_segment(Reader& reader, Row start, std::size_t length, dou
 
 }  // namespace
 
-Scan gather(const Source& source, const Team& team) {
+Scan gather(const Source& source, const Team& team, const std::vector<Row>* known_rows) {
   // The segments depend on the size alone, so sums over them do not depend on the threads.
   const std::size_t length = kBlock * std::max<std::size_t>(10, source.size / kBlock / 256);
   const std::size_t segments = (source.size + length - 1) / length;
   const std::shared_ptr<double[]> store(new double[source.weight ? 2 * source.size : source.size]);
   double* const weight = source.weight ? store.get() + source.size : nullptr;
 
-  Readers readers(source, team);
+  Readers readers(source, team, known_rows);
   std::vector<std::vector<Run>> runs(segments);
   std::vector<int> read_by(segments);
   readers.team().run(segments, Schedule::kFixed, [&](std::size_t segment, int thread) {

@@ -16,16 +16,18 @@ struct Scan {
   CellTable table;
 };
 
-// Checks every row and adds it to a bin, for each of the source's models.
+// Checks every row and adds it to a bin, for each of the source's models. Fine bins are a
+// summary's, which has one model.
 std::vector<Scan> summarise(const Source& source, Storage storage, const Team& team);
 
 // The passes below take a source of one model.
 
-// Checks every row, and keeps it as one atom.
-Scan gather(const Source& source, const Team& team);
+// Checks every row, and keeps it as one atom. Given `known_rows`, only their cells get rows, and
+// come first, in that order.
+Scan gather(const Source& source, const Team& team, const std::vector<Row>* known_rows = nullptr);
 
-// The rows in each window, in so many equal `bins`. A window's cell is a place in `known_rows`, and
-// so is each cell of the result.
+// The rows in each window, in at least so many equal `bins`. A window's cell is a place in
+// `known_rows`, and so is each cell of the result.
 CellTable zoom(const Source& source, const Team& team, const std::vector<Row>& known_rows,
                const std::vector<Window>& windows, std::size_t bins);
 

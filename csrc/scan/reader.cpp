@@ -170,7 +170,7 @@ void Reader::take_probabilities(Block& block, std::size_t model) {
   }
   kernels().logits(values, block.size, logit_);
   block.logit = logit_;
-  block.range = {-kFarthestLogit, kFarthestLogit};
+  block.range = kernels().bounds(logit_, block.size);
 }
 
 Readers::Readers(const Source& source, const Team& team, const std::vector<Row>* known_rows,

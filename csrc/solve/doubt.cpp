@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "cells/binning.hpp"
 #include "cells/gauss.hpp"
-#include "cells/histogram.hpp"
 #include "cells/table.hpp"
 
 namespace wfair {
@@ -30,12 +30,17 @@ double steepest(const Bin& bin) {
   return std::min(0.25, std::exp(-std::max({bin.low, -bin.high, 0.0})));
 }
 
-// What rounding may leave in the mean of a bin from a first look. A bin that has been read again
-// has no id.
+// What rounding may leave in the mean of a bin. One that has been read again has no id, and exact
+// offsets.
 double blur(const Bin& bin, bool raw) {
-  if (std::isnan(bin.id)) return 0;
   const double origin = raw ? kRawBins.origin : kLogitBins.origin;
-  return 1e-13 * std::abs(bin.plain.mean) + 1.2e-16 * (std::abs(bin.anchor) + origin);
+  const double of_offsets = std::isnan(bin.id) ? 0 : 1.2e-16 * (std::abs(bin.anchor) + origin);
+  return 1e-13 * std::abs(bin.plain.mean) + of_offsets;
+}
+
+// A summary's batches may each round one tie otherwise.
+bool tied_to_rounding(const Bin& bin) {
+  return bin.high - bin.low <= 1e-14 * std::max(1.0, std::abs(bin.anchor));
 }
 
 // The most that a bin's variance may be.
@@ -140,7 +145,7 @@ std::optional<Run> doubtful_bins(const std::vector<Bin>& bins, const Solution& s
   for (std::size_t k = 0; k < bins.size(); ++k) {
     const Bin& bin = bins[k];
     if (bin.low == bin.high) continue;
-    if (has_corner(bin, cell.plan)) corner = k;
+    if (has_corner(bin, cell.plan) && (can_read_again || !tied_to_rounding(bin))) corner = k;
     const double share = bin.plain.weight / m.weight, tiny = 1e-300;
     double error = share * cost_error(bin, cell.plan) / (cost_allowed + tiny);
     if (can_read_again) {

@@ -13,14 +13,8 @@ constexpr std::size_t kMiddles = 2;  // the targets that come before the percent
 // The least double in `range` at which a rising condition holds, or else its end.
 template <class Holds>
 double least(Range range, Holds holds) {
-  const auto number = [](std::uint64_t place) {
-    const std::uint64_t bits = place >> 63 ? place ^ std::uint64_t{1} << 63 : ~place;
-    double x;
-    std::memcpy(&x, &bits, sizeof x);
-    return x + 0.0;
-  };
-  return number(first_where(ordinal(range.low), ordinal(range.high),
-                            [&](std::uint64_t place) { return holds(number(place)); }));
+  const auto holds_at = [&](std::uint64_t place) { return holds(from_ordinal(place)); };
+  return from_ordinal(first_where(ordinal(range.low), ordinal(range.high), holds_at));
 }
 
 double total_of(const Rankings& cells) {

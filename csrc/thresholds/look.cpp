@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <atomic>
-#include <limits>
 
-#include "cells/closeup.hpp"
+#include "cells/binning.hpp"
+#include "thresholds/common.hpp"
+#include "thresholds/ruler.hpp"
 #include "thresholds/sort.hpp"
 
 namespace wfair {
@@ -53,6 +54,18 @@ class Pass {
     for (; i < n; ++i) batch.cell[i] = ranking[id[i]];
   }
 
+  // A few hundred scores from all over, in rising order.
+  std::vector<double> sample() const {
+    std::vector<double> scores;
+    Batch batch;
+    for (Row row = 0; row < size; row += size / kSampled | 1) {
+      read(row, 1, batch);
+      if (batch.cell[0] >= 0) scores.push_back(batch.score[0]);
+    }
+    std::sort(scores.begin(), scores.end());
+    return scores;
+  }
+
   // Calls visit(batch, thread) over all rows.
   template <class Visit>
   void read_all(Visit visit) const {
@@ -74,105 +87,73 @@ class Pass {
  private:
   // Each thread has bins of its own for every cell.
   static constexpr std::size_t kRowsPerThread = 1 << 15, kMostThreads = 8;
+  static constexpr std::size_t kSampled = 512;
 
   const Members& members_;
   std::vector<std::vector<CellId>> ranking_of_;  // by thread of the count, from −kNoCells on
 };
 
-// The core's fine bins, laid about the middle of a sample of the scores: even among most of them,
-// and ever wider in the tails. Any such bins give the same answers; good ones leave few rows
-// to be read again.
-class Ruler {
- public:
-  // Finer bins leave the cache, and coarser ones are nearly all touched by a percentile.
-  static constexpr int kLeastBits = 7, kMostBits = 9;
-
-  // The bins for about so many rows of a cell in each.
-  static int bits_for(const Pass& pass, std::size_t rows) {
-    return std::clamp(bit_length(pass.size / pass.look.rankings / rows) - 1, 0, kMostBits);
-  }
-
-  // 2^bits bins cover the spread.
-  Ruler(const Pass& pass, int bits) : reach(kDoublings << bits) {
-    std::vector<double> sample;
-    Batch batch;
-    for (Row row = 0; row < pass.size; row += pass.size / kSampled | 1) {
-      pass.read(row, 1, batch);
-      if (batch.cell[0] >= 0) sample.push_back(batch.score[0]);
-    }
-    if (sample.empty()) sample.push_back(0);
-    std::sort(sample.begin(), sample.end());
-    centre_ = sample[sample.size() / 2];
-    sample.erase(std::unique(sample.begin(), sample.end()), sample.end());
-    const std::size_t tenth = sample.size() / 10;
-    const double above = std::abs(sample[sample.size() - 1 - tenth] - centre_),
-                 below = std::abs(centre_ - sample[tenth]);
-    const double spread = std::max(
-        {std::min(above, below), std::max(above, below) / 16, std::numeric_limits<double>::min()});
-    const std::int32_t shift = 20 - bits;
-    binning_ = {spread, shift, shift, 0};
-  }
-
-  // Ids never fall as scores rise, and lie within ±reach.
-  void ids(const double* score, std::size_t n, std::int32_t* id) const {
-    alignas(64) double away[kBlock];
-    const double centre = centre_;
-    for (std::size_t i = 0; i < n; ++i) away[i] = score[i] - centre;
-    kernels().fine_bins(away, n, binning_, id);
-    const std::int32_t most = reach;
-    for (std::size_t i = 0; i < n; ++i) id[i] = std::clamp(id[i], -most, most);
-  }
-
-  const std::int32_t reach;
-
- private:
-  static constexpr std::size_t kSampled = 512;
-  static constexpr std::int32_t kDoublings = 12;
-
-  double centre_;
-  FineBinning binning_;
-};
-
 // Nothing, if the scores or the weights are too extreme for the core's bins.
-std::optional<std::vector<Ranking>> in_bins(const Pass& pass, const Ruler& ruler) {
+std::optional<std::vector<Histogram>> in_histograms(const Pass& pass, const Ruler& ruler) {
   constexpr double kHeaviest = 1e100;
+  constexpr std::size_t kBytesPerRow = 24;
   const bool counted = pass.numbers[kCount].has_value(),
              weighted = pass.numbers[kWeight].has_value();
-  std::vector<Closeup> closeups;
-  for (int k = 0; k < pass.team.threads; ++k) closeups.emplace_back(counted || weighted);
+  std::vector<Histogram> histograms;
+  for (int k = 0; k < pass.team.threads; ++k) {
+    histograms.emplace_back(counted || weighted,
+                            pass.size / pass.team.threads * kBytesPerRow + (std::size_t{1} << 24));
+  }
   std::atomic<bool> extreme{false};
   pass.read_all([&](Batch& batch, std::size_t thread) {
     const std::size_t n = batch.size;
     double* const weight = counted ? batch.count : weighted ? batch.weight : nullptr;
+    Range range;
     const auto moderate = [&] {
-      return kernels().within(batch.score, n, -kFarthestLogit, kFarthestLogit) &&
+      range = kernels().bounds(batch.score, n);
+      return range.low >= -kFarthestLogit && range.high <= kFarthestLogit &&
              (!weight || kernels().within(weight, n, 1 / kHeaviest, kHeaviest));
     };
     if (!moderate()) {
       for (std::size_t i = 0; i < n; ++i) {
         if (batch.cell[i] >= 0) continue;
-        batch.score[i] = 0;
+        batch.score[i] = ruler.centre;
         if (weight) weight[i] = 1;
       }
       if (!moderate()) extreme = true;
     }
     if (extreme) return;
-    std::int32_t id[kBlock];
-    ruler.ids(batch.score, n, id);
-    const Block block{batch.start, n, batch.score, nullptr, weight, batch.cell, nullptr, 0, {}};
-    closeups[thread].add(block, pass.look.rankings, id);
+    const double centre = ruler.centre;
+    for (std::size_t i = 0; i < n; ++i) batch.score[i] -= centre;
+    range = {range.low - centre, range.high - centre};
+    histograms[thread].add(
+        {batch.start, n, batch.score, nullptr, weight, batch.cell, nullptr, 0, range},
+        pass.look.rankings, ruler.binning);
+    if (histograms[thread].full()) extreme = true;
   });
   if (extreme) return std::nullopt;
-  for (Closeup& closeup : closeups) closeup.finish();
-  std::vector<Ranking> rankings(pass.look.rankings, Ranking(weighted));
+  for (Histogram& histogram : histograms) histogram.finish();
+  return histograms;
+}
+
+// A step for each bin.
+std::vector<Ranking> of_bins(const Pass& pass, const Ruler& ruler,
+                             const std::vector<Histogram>& histograms) {
+  std::int32_t reach = 0;
+  for (const Histogram& histogram : histograms) {
+    reach = std::max(reach, static_cast<std::int32_t>(histogram.reach()));
+  }
+  const std::vector<double> edges = ruler.edges(reach);
+  std::vector<Ranking> rankings(pass.look.rankings, Ranking(pass.numbers[kWeight].has_value()));
   pass.team.run(rankings.size(), Schedule::kBalanced, [&](std::size_t cell, int) {
-    std::vector<Bin> bins = closeups[0].bins(cell);
-    for (std::size_t k = 1; k < closeups.size(); ++k) merge_into(bins, closeups[k].bins(cell));
-    for (const Bin& bin : bins) {
-      const Mass mass{counted ? bin.plain.weight : bin.rows, bin.plain.weight,
+    Histogram::Parts parts;
+    for (const Histogram& histogram : histograms) parts.push_back({&histogram, cell});
+    for (const Bin& bin : bins_of(parts, ruler.binning, Histogram::extremes(parts))) {
+      const double* const edge = &edges[static_cast<std::size_t>(bin.id + reach)];
+      const Mass mass{pass.numbers[kCount] ? bin.plain.weight : bin.rows, bin.plain.weight,
                       std::sqrt(bin.squared.weight)};
-      rankings[cell].push(
-          {bin.low + 0.0, bin.high + 0.0, bin.anchor - bin.low + bin.plain.mean, mass});
+      const double offset = (ruler.centre - edge[0] + bin.anchor) + bin.plain.mean;
+      rankings[cell].push({edge[0], std::nextafter(edge[1], -HUGE_VAL) + 0.0, offset, mass});
     }
   });
   return rankings;
@@ -182,7 +163,7 @@ std::optional<std::vector<Ranking>> in_bins(const Pass& pass, const Ruler& ruler
 class Sieve {
  public:
   explicit Sieve(const Pass& pass)
-      : ruler_(pass, Ruler::bits_for(pass, 32)),
+      : ruler_(pass.sample(), Ruler::bits_for(pass.size / pass.look.rankings / 32)),
         width_(2 * ruler_.reach + 1),
         touched_((pass.look.rankings + kNoCells) * static_cast<std::size_t>(width_)) {
     for (std::size_t cell = 0; cell < pass.look.rankings; ++cell) {
@@ -191,7 +172,7 @@ class Sieve {
       for (std::size_t k = 0; k < windows.size(); ++k) {
         const double ends[] = {windows.low(k), windows.high(k)};
         std::int32_t id[kBlock];
-        ruler_.ids(ends, 2, id);
+        ruler_.near_ids(ends, 2, id);
         std::fill(touched + id[0], touched + id[1] + 1, 1);
       }
     }
@@ -201,7 +182,7 @@ class Sieve {
   template <class Visit>
   void sift(const Batch& batch, Visit visit) const {
     std::int32_t id[kBlock];
-    ruler_.ids(batch.score, batch.size, id);
+    ruler_.near_ids(batch.score, batch.size, id);
     const std::ptrdiff_t width = width_;
     const std::uint8_t* const touched = &touched_[kNoCells * width + ruler_.reach];
     const auto flag = [&](std::size_t i) { return touched[batch.cell[i] * width + id[i]]; };
@@ -229,10 +210,13 @@ struct PlainRow {
   static PlainRow at(const Batch& batch, std::size_t i, const Numbers&) {
     return {batch.score[i] + 0.0};  // the two zeros are one score
   }
-  static Mass mass(const PlainRow*, std::size_t n) {
-    const auto people = static_cast<double>(n);
-    return {people, people, 0};
-  }
+
+  struct Sum {
+    std::size_t people = 0;
+
+    void add(const PlainRow&) { ++people; }
+    Mass mass() const { return {static_cast<double>(people), static_cast<double>(people), 0}; }
+  };
 };
 
 struct WeightedRow {
@@ -242,17 +226,20 @@ struct WeightedRow {
     return {batch.score[i] + 0.0, numbers[kCount] ? batch.count[i] : 1,
             numbers[kWeight] ? batch.weight[i] : 1};
   }
-  static Mass mass(const WeightedRow* rows, std::size_t n) {
-    if (n == 1)
-      return {rows->count, rows->count * rows->weight, rows->weight * std::sqrt(rows->count)};
-    long double people = 0, weight = 0, squares = 0;
-    for (const WeightedRow* row = rows; row < rows + n; ++row) {
-      const long double total = static_cast<long double>(row->weight) * row->count;
-      people += row->count, weight += total, squares += total * row->weight;
+
+  // The wider type holds the square of any weight.
+  struct Sum {
+    double people = 0;
+    long double weight = 0, squares = 0;
+
+    void add(const WeightedRow& row) {
+      const long double total = static_cast<long double>(row.weight) * row.count;
+      people += row.count, weight += total, squares += total * row.weight;
     }
-    return {static_cast<double>(people), static_cast<double>(weight),
-            static_cast<double>(std::sqrt(squares))};
-  }
+    Mass mass() const {
+      return {people, static_cast<double>(weight), static_cast<double>(std::sqrt(squares))};
+    }
+  };
 };
 
 // A step for each distinct score, or for those that lie in `windows` if there are any.
@@ -266,10 +253,31 @@ Ranking ranked(std::vector<T> rows, const Ranking& windows, bool weighted) {
   ranking.reserve(distinct, false);
   for (std::size_t start = 0, end = 0, window = 0; start < n; start = end) {
     const double score = rows[start].score;
-    for (++end; end < n && rows[end].score == score;) ++end;
+    typename T::Sum sum;
+    for (; end < n && rows[end].score == score; ++end) sum.add(rows[end]);
     while (window + 1 < windows.size() && windows.high(window) < score) ++window;
     if (windows.size() && (score < windows.low(window) || score > windows.high(window))) continue;
-    ranking.push({score, score, 0, T::mass(&rows[start], end - start)});
+    ranking.push({score, score, 0, sum.mass()});
+  }
+  return ranking;
+}
+
+// One thread's rows of a ranking. Those at a common score are only added up.
+template <class T>
+struct Kept {
+  std::vector<T> rows;
+  std::vector<typename T::Sum> common;
+};
+
+template <class T>
+Ranking ranked(const Kept<T>& kept, const CommonScores& common, const Ranking& windows,
+               bool weighted) {
+  Ranking ranking(weighted);
+  for (std::size_t k = 0; k < common.size(); ++k) {
+    const Mass mass = kept.common[k].mass();
+    if (mass.people > 0 && (!windows.size() || windows.holds(common[k]))) {
+      ranking.push({common[k], common[k], 0, mass});
+    }
   }
   return ranking;
 }
@@ -277,14 +285,22 @@ Ranking ranked(std::vector<T> rows, const Ranking& windows, bool weighted) {
 template <class T>
 std::vector<Ranking> of_rows(const Pass& pass) {
   const Look& look = pass.look;
+  const bool weighted = pass.numbers[kWeight].has_value();
   std::optional<Sieve> sieve;
   if (!look.windows.empty()) sieve.emplace(pass);
-  std::vector<std::vector<std::vector<T>>> kept(static_cast<std::size_t>(pass.team.threads));
-  for (auto& of_cell : kept) of_cell.resize(look.rankings);
+  // Their sums must take far less room than the rows would.
+  const CommonScores common(pass.size / look.rankings >= 1 << 13 ? pass.sample()
+                                                                 : std::vector<double>{});
+  const Kept<T> empty{{}, std::vector<typename T::Sum>(common.size())};
+  std::vector<std::vector<Kept<T>>> kept(static_cast<std::size_t>(pass.team.threads));
+  for (auto& of_cell : kept) of_cell.resize(look.rankings, empty);
   pass.read_all([&](const Batch& batch, std::size_t thread) {
-    std::vector<T>* const of_cell = kept[thread].data();
+    Kept<T>* const of_cell = kept[thread].data();
     const auto keep = [&](std::size_t i) {
-      of_cell[batch.cell[i]].push_back(T::at(batch, i, pass.numbers));
+      const T row = T::at(batch, i, pass.numbers);
+      Kept<T>& cell = of_cell[batch.cell[i]];
+      const std::size_t place = common.find(row.score);
+      place < common.size() ? cell.common[place].add(row) : cell.rows.push_back(row);
     };
     if (sieve) return sieve->sift(batch, keep);
     for (std::size_t i = 0; i < batch.size; ++i) {
@@ -293,14 +309,18 @@ std::vector<Ranking> of_rows(const Pass& pass) {
   });
   std::vector<Ranking> rankings(look.rankings);
   pass.team.run(look.rankings, Schedule::kBalanced, [&](std::size_t cell, int) {
-    std::vector<T> rows = std::move(kept[0][cell]);
+    std::vector<T> rows = std::move(kept[0][cell].rows);
     for (std::size_t thread = 1; thread < kept.size(); ++thread) {
-      const std::vector<T> more = std::move(kept[thread][cell]);
+      const std::vector<T> more = std::move(kept[thread][cell].rows);
       rows.insert(rows.end(), more.begin(), more.end());
     }
     const Ranking none, &windows = sieve ? *look.windows[cell] : none;
     Ranking& ranking = rankings[cell];
-    ranking = ranked(std::move(rows), windows, pass.numbers[kWeight].has_value());
+    ranking = ranked(std::move(rows), windows, weighted);
+    for (const auto& of_cell : kept) {
+      const Ranking ties = ranked(of_cell[cell], common, windows, weighted);
+      if (ties.size()) ranking = merged(ranking, ties, ranking.size() + ties.size(), none);
+    }
     if (look.most.empty() || ranking.size() <= look.most[cell]) return;
     ranking = merged(ranking, none, look.most[cell], windows);
   });
@@ -313,11 +333,16 @@ std::vector<Ranking> rank_scores(const Counts& counts, const Numbers& numbers, c
                                  const Team& team) {
   if (look.rankings == 0) return {};
   const Pass pass(counts, numbers, look, team);
-  const int bits = Ruler::bits_for(pass, 512);
+  const int bits = Ruler::bits_for(pass.size / look.rankings / 512);
   // A bin has one kind of weight, and so cannot tell counts from sampling weights.
   const bool both = numbers[kCount] && numbers[kWeight];
   if (look.windows.empty() && look.most.empty() && bits >= Ruler::kLeastBits && !both) {
-    if (auto rankings = in_bins(pass, Ruler(pass, bits))) return std::move(*rankings);
+    // Bins would only have the common scores read again.
+    if (const std::vector<double> sample = pass.sample(); CommonScores(sample).share() < 0.9) {
+      const Ruler ruler(sample, bits);
+      if (const auto histograms = in_histograms(pass, ruler))
+        return of_bins(pass, ruler, *histograms);
+    }
   }
   if (numbers[kCount] || numbers[kWeight]) return of_rows<WeightedRow>(pass);
   return of_rows<PlainRow>(pass);

@@ -16,7 +16,8 @@ struct Look {
   // For each ranking, the steps whose rows are wanted. If there are none, all rows are.
   std::vector<const Ranking*> windows;
   // The steps that each ranking may keep, for `merged`. Without limits the rows must be all that
-  // there are, and cheap to read again: a first look at many then puts them in a `Closeup`'s bins.
+  // there are, and cheap to read again: a first look at many then puts them in a `Histogram`'s
+  // bins.
   std::vector<std::size_t> most;
 };
 

@@ -70,6 +70,11 @@ std::size_t Ranking::before(double score) const {
   return static_cast<std::size_t>(std::lower_bound(low_.begin(), low_.end(), score) - low_.begin());
 }
 
+bool Ranking::holds(double score) const {
+  const std::size_t steps = before(std::nextafter(score, HUGE_VAL));
+  return steps > 0 && score <= high(steps - 1);
+}
+
 Mass Ranking::mass(std::size_t first, std::size_t last) const {
   if (!weighted_) {
     const double people = below_[last] - below_[first];

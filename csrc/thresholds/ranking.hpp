@@ -7,21 +7,12 @@
 
 #include <cmath>
 #include <cstdint>
-#include <cstring>
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "util/order.hpp"
 
 namespace wfair {
-
-// A number's place among all doubles.
-inline std::uint64_t ordinal(double x) {
-  std::uint64_t bits;
-  std::memcpy(&bits, &x, sizeof bits);
-  return bits ^ (-(bits >> 63) | std::uint64_t{1} << 63);
-}
-
-inline int bit_length(std::uint64_t x) { return x ? 64 - __builtin_clzll(x) : 0; }
 
 // Σ1, Σw and √Σw² over some people.
 struct Mass {
@@ -29,7 +20,7 @@ struct Mass {
 };
 
 struct Step {
-  double low, high;  // scores of its rows
+  double low, high;  // no score of its rows lies outside
   double offset;     // of their mean from `low`
   Mass mass;
 };
@@ -68,6 +59,8 @@ class Ranking {
 
   // How many steps start below `score`.
   std::size_t before(double score) const;
+  // Whether `score` lies in a step.
+  bool holds(double score) const;
   // Of steps [first, last).
   Mass mass(std::size_t first, std::size_t last) const;
 
@@ -81,16 +74,6 @@ class Ranking {
   std::vector<Width> wide_;
   std::vector<Mass> masses_;
 };
-
-// The first k in [first, last) at which a rising condition holds, or else `last`.
-template <class Index, class Holds>
-Index first_where(Index first, Index last, Holds holds) {
-  while (first < last) {
-    const Index middle = first + (last - first) / 2;
-    holds(middle) ? last = middle : first = middle + 1;
-  }
-  return first;
-}
 
 // The steps of both, pooled by the leading bits of their scores: at most `most`, and one more for
 // each of the steps of `windows`, which none crosses. Pooling so gives the same steps in any order.

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <vector>
 
-#include "thresholds/ranking.hpp"
+#include "util/order.hpp"
 
 namespace wfair {
 

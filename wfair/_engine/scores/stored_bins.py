@@ -41,7 +41,7 @@ def _sound(bins: Bins) -> bool:
     low, high, anchor, rows, weight = bins[:, LOW:MEAN].T
     inside = np.maximum(abs(low), abs(high)) <= 2 * _core.FARTHEST_LOGIT
     filled = (rows >= 1) & (rows < 2**63) & (weight >= 1e-250)
-    rising = (low[1:] >= low[:-1]).all()
+    rising = (high[1:] >= low[:-1]).all()  # neighbours' edges overlap by rounding
     return bool(rising and (inside & filled & (low <= anchor) & (anchor <= high)).all())
 
 
