@@ -77,6 +77,28 @@ def test_against_reshuffles_in_numpy(sizes, shift, weighted):
     assert_near(result.pvalue, np.mean(totals >= totals[0]), 1 / (1 / draws + 1 / 20_000))
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("sizes", [(3000, 500), (1000,) * 4])
+def test_rare_scores_under_heavy_weights_against_reshuffles_in_numpy(sizes, seed):
+    rng, group = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    scores = rng.lognormal(size=len(group)) * (rng.random(len(group)) < 0.01)
+    weight = rng.lognormal(0, 1.5, len(group))
+    totals = naive_totals(scores, group, weight, 2000, rng)
+    result = permuted(scores, group, score_type="raw", sample_weight=weight)
+    assert_near(result.pvalue, np.mean(totals >= totals[0]), 1 / (1 / 2000 + 1 / 999))
+
+
+@pytest.mark.parametrize("sizes", [(5000, 500), (30_000, 600)], ids=["rows", "bins"])
+def test_rare_scores_under_heavy_weights_are_not_accused(sizes):
+    group, pvalues = np.repeat([0, 1], sizes), []
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        scores = rng.lognormal(size=len(group)) * (rng.random(len(group)) < 0.005)
+        options = {"sample_weight": rng.lognormal(0, 1.5, len(group)), "n_resamples": 499}
+        pvalues.append(permuted(scores, group, score_type="raw", rng=seed, **options).pvalue)
+    assert stats.binom.sf(np.sum(np.less(pvalues, 0.05)) - 1, 400, 0.05) > 0.001
+
+
 @pytest.mark.parametrize("events", [(5, 0), (7, 1), (2, 9)])
 def test_a_few_events_in_large_cells_are_not_drawn_twice(events):
     scores = np.concatenate([np.arange(20_000) < k for k in events]) * 0.9 + 0.01

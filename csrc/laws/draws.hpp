@@ -23,18 +23,30 @@ class Draws {
   virtual void make(Random random, std::size_t count, const Take& take) const = 0;
 };
 
-// The mean of a cell whose rows have these scores, in turn.
-template <class Next>
-Mean mean_of(const Sample::Part& part, Next next) {
-  double mean = 0, first = 0, second = 0, squares = 0;
-  for (const double weight : part.weights) {
-    const double term = weight * next();
-    mean += term;
+// Σw h, Σw²h, Σw²h² and Σw², over rows whose weights add up to 1.
+struct WeightedSums {
+  double value = 0, first = 0, second = 0, squares = 0;
+
+  void add(double weight, double score) {
+    const double term = weight * score;
+    value += term;
     first += weight * term;
     second += term * term;
     squares += weight * weight;
   }
-  return {mean, std::max(0.0, second - mean * (2 * first - mean * squares)) + part.pseudo_row()};
+
+  Mean mean(const Sample::Part& part) const {
+    const double scatter = second - value * (2 * first - value * squares);
+    return {value, std::max(0.0, scatter) + part.pseudo_row()};
+  }
+};
+
+// The mean of a cell whose rows have these scores, in turn.
+template <class Next>
+Mean mean_of(const Sample::Part& part, Next next) {
+  WeightedSums sums;
+  for (const double weight : part.weights) sums.add(weight, next());
+  return sums.mean(part);
 }
 
 // Sums over rows of equal weight.

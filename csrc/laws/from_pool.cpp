@@ -1,7 +1,9 @@
 // A cell's mean is far from normal only through the few most extreme scores that it gets. So those
-// are drawn one by one, and the sums over the rest of its rows from their normal law.
+// are drawn one by one, and the sums over the rest of its rows from their normal law. With uneven
+// weights, so are the scores of its heaviest rows.
 #include <cmath>
 #include <map>
+#include <optional>
 
 #include "laws/draws.hpp"
 
@@ -11,7 +13,7 @@ namespace {
 // A cell expects from this many extremes to twice as many. The skewness that the normal law of the
 // rest then misses is below 0.4 / √kExtremes.
 constexpr double kExtremes = 24;
-constexpr std::size_t kMostWeightedPicks = 256;
+constexpr std::size_t kMostWeightedPicks = 256, kHeavyRows = 48;
 // A cell that holds 1 / kLargeShare of the pool or more is dealt its extremes without replacement:
 // when a few scores dominate, a second copy of one is a sample that could not have been.
 constexpr double kLargeShare = 32;
@@ -39,6 +41,39 @@ void add_bulk(Sums& sums, double rows, const Pool::Shape& bulk, Random& random) 
   sums.second += bulk.mean * (rows * bulk.mean + 2 * first) + second;
 }
 
+// The weights of a cell's rows, less the kHeavyRows heaviest.
+class LightRows {
+ public:
+  explicit LightRows(const Pool& weights)
+      : pool_(weights), rows_(static_cast<double>(weights.size() - kHeavyRows)) {
+    const auto [mean, variance, third, fourth] = weights.shape(0, weights.size() - kHeavyRows);
+    weight = rows_ * mean, squares = rows_ * (variance + mean * mean);
+    const double cubes = rows_ * (third + mean * (3 * variance + mean * mean));
+    skewed_size =
+        cubes > 0 ? std::clamp(squares * (squares / cubes) * (squares / cubes), 1.0, rows_) : 1;
+    for (std::size_t slot = 0; slot < kSlots; ++slot) {
+      quantiles_.push_back(weights.at((static_cast<double>(slot) + 0.4987) / kSlots * rows_));
+    }
+  }
+
+  // One of them at random. A table of quantiles serves, except for the heaviest.
+  double pick(Random& random) const {
+    const std::uint64_t bits = random.bits();
+    const std::size_t slot = bits >> (64 - kSlotBits);
+    return slot < kSlots - kEnd ? quantiles_[slot] : pool_.at(Random::to_unit(bits) * rows_);
+  }
+
+  double weight, squares;  // Σw and Σw²
+  double skewed_size;      // (Σw²)³ / (Σw³)²: so many equal rows have a mean as skewed as theirs
+
+ private:
+  static constexpr std::size_t kSlotBits = 8, kSlots = 1 << kSlotBits, kEnd = 4;
+
+  const Pool& pool_;
+  double rows_;
+  std::vector<double> quantiles_;
+};
+
 class FromPool final : public Draws {
  public:
   explicit FromPool(const Sample& sample) : parts_(sample.parts), pool_(sample.pool) {
@@ -57,8 +92,16 @@ class FromPool final : public Draws {
     for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) {
       const Sample::Part& part = parts_[g];
       Picked& cell = cells_[g];
-      cell.listed = !part.weights.empty() && part.rows <= kMostWeightedPicks;
-      cell.rows = cell.listed ? 0 : std::max(2.0, std::round(part.skewed_size));
+      cell.rows = static_cast<double>(part.rows);
+      if (!part.even() && part.rows <= kMostWeightedPicks) {
+        cell.heavy = part.weights, cell.rows = 0;
+      } else if (!part.even()) {
+        for (std::size_t r = part.rows - kHeavyRows; r < part.rows; ++r) {
+          cell.heavy.push_back(part.weight_pool.row(r));
+        }
+        cell.light.emplace(part.weight_pool), cell.rows -= kHeavyRows;
+      }
+      if (!part.even()) whole_ = &extremes(0);
       const int tier = cell.rows > 4 * kExtremes ? tier_of(cell.rows) : 0;
       cell.extremes = &extremes(tier);
       if (tier > 0) {
@@ -75,15 +118,19 @@ class FromPool final : public Draws {
     std::vector<Mean> means(parts_.size());
     for (; count > 0; --count) {
       if (dealt_ > 0) deal(random, means);
-      for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) means[g] = pick(g, random);
+      for (std::size_t g = normal_ + dealt_; g < parts_.size(); ++g) {
+        means[g] = parts_[g].even() ? pick(cells_[g], random)
+                                    : pick_weighted(cells_[g], random).mean(parts_[g]);
+      }
       take(means);
     }
   }
 
  private:
   struct Picked {
-    bool listed = false;  // its rows have their own weights
-    double rows = 0;      // or else it is drawn as so many equal rows
+    std::vector<double> heavy;  // the weights of the rows that each get a pick from the whole pool
+    std::optional<LightRows> light;
+    double rows = 0;  // that are not heavy
     const Extremes* extremes = nullptr;
     std::vector<double> counts;  // the law of how many extremes it gets; empty if all its rows
   };
@@ -131,23 +178,45 @@ class FromPool final : public Draws {
     }
   }
 
-  Mean pick(std::size_t g, Random& random) const {
-    const Sample::Part& part = parts_[g];
-    const Picked& cell = cells_[g];
-    const auto next = [&] { return cell.extremes->pick(pool_, random); };
-    if (cell.listed) return mean_of(part, next);
+  // How many extremes the cell's rows get.
+  static std::ptrdiff_t picks_of(const Picked& cell, Random& random) {
+    const std::vector<double>& law = cell.counts;
+    if (law.empty()) return static_cast<std::ptrdiff_t>(cell.rows);
+    return std::upper_bound(law.begin(), law.end() - 1, random.uniform()) - law.begin();
+  }
+
+  Mean pick(const Picked& cell, Random& random) const {
     Sums sums;
-    auto picks = static_cast<std::ptrdiff_t>(cell.rows);
-    if (const auto& law = cell.counts; !law.empty()) {
-      picks = std::upper_bound(law.begin(), law.end() - 1, random.uniform()) - law.begin();
+    std::ptrdiff_t picks = picks_of(cell, random);
+    if (!cell.counts.empty()) {
       add_bulk(sums, cell.rows - static_cast<double>(picks), cell.extremes->bulk(), random);
     }
-    for (; picks > 0; --picks) sums.add(next());
-    const Mean mean = sums.mean(cell.rows);
-    if (part.weights.empty()) return mean;
-    const double scale = cell.rows / part.size;
-    const double scatter = std::max(0.0, mean.variance - 1 / (cell.rows * cell.rows));
-    return {mean.value * std::sqrt(scale), scatter * scale + part.pseudo_row()};
+    for (; picks > 0; --picks) sums.add(cell.extremes->pick(pool_, random));
+    return sums.mean(cell.rows);
+  }
+
+  WeightedSums pick_weighted(const Picked& cell, Random& random) const {
+    WeightedSums sums;
+    if (cell.light) {
+      double weight = cell.light->weight;
+      for (std::ptrdiff_t picks = picks_of(cell, random); picks > 0; --picks) {
+        const double picked = cell.light->pick(random);
+        sums.add(picked, cell.extremes->pick(pool_, random));
+        weight -= picked;
+      }
+      // The other light rows stand in as so many of one weight.
+      const Pool::Shape& bulk = cell.extremes->bulk();
+      const double rows = cell.light->skewed_size;
+      const double squares = std::max(0.0, cell.light->squares - sums.squares),
+                   square = squares / rows;
+      Sums rest;
+      add_bulk(rest, rows, bulk, random);
+      sums.value += weight * bulk.mean + std::sqrt(square) * (rest.first - rows * bulk.mean);
+      sums.first += square * rest.first, sums.second += square * rest.second;
+      sums.squares += squares;
+    }
+    for (const double weight : cell.heavy) sums.add(weight, whole_->pick(pool_, random));
+    return sums;
   }
 
   const std::vector<Sample::Part>& parts_;
@@ -155,7 +224,7 @@ class FromPool final : public Draws {
   std::size_t normal_ = 0, dealt_ = 0, work_ = 0;  // at most one of the first two is not 0
   std::map<int, Extremes> tiers_;
   std::vector<Picked> cells_;
-  const Extremes* deck_extremes_ = nullptr;
+  const Extremes *whole_ = nullptr, *deck_extremes_ = nullptr;
   std::vector<double> deck_;
   std::vector<double> starts_;  // of the seats of each dealt cell, and of all the others as one
   std::vector<std::size_t> owners_;  // of the first seat in each slot

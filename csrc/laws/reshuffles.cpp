@@ -33,7 +33,7 @@ class Reshuffles final : public Draws {
       Sums rest = total_;
       for (std::size_t g = parts_.size(); g-- > 0;) {
         const Sample::Part& part = parts_[g];
-        if (!part.weights.empty()) {
+        if (!part.even()) {
           means[g] = mean_of(part, next);
         } else if (g == 0 && picks_ < rows.size()) {
           means[g] = rest.mean(part.size);
@@ -62,7 +62,7 @@ std::unique_ptr<Draws> reshuffles(const Sample& sample) {
   const std::size_t picks = size - (sample.weighted ? 0 : sample.parts[0].rows);
   std::size_t cheap = 0;
   for (const Sample::Part& part : sample.parts) {
-    if (!part.weights.empty() && part.weights.size() != part.rows) return nullptr;
+    if (!part.even() && part.weights.empty()) return nullptr;
     cheap += std::min(part.rows, kCheapPicksACell);
   }
   if (size > kMostRows || picks > std::max(cheap, kCheapPicks)) return nullptr;

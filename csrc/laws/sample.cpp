@@ -37,38 +37,71 @@ Points points_of(const CellTable& table, CellId cell) {
   return points;
 }
 
-// Each row's weight. Rows that share an atom get two values, with the atom's mean and spread.
-std::vector<double> row_weights(const Points& points, std::size_t rows) {
-  std::vector<double> weights;
-  double end = 0.4987;
+// Pairs of a weight and its number of rows.
+using WeightLevels = std::vector<std::pair<double, double>>;
+
+// Two weights with this mean, and `spread` times its square as their variance.
+void add_two_weights(double count, double mean, double spread, WeightLevels& levels) {
+  const double heavy = std::max(1.0, std::floor(count / (2 + 2 * spread) + 0.01));
+  const double light = count - heavy;
+  levels.emplace_back(mean * (1 + std::sqrt(spread * (light / heavy))), heavy);
+  if (light == 0) return;
+  levels.emplace_back(mean * std::max(0.0, 1 - std::sqrt(spread * (heavy / light))), light);
+}
+
+// The same, in the shape of a lognormal law. Where most rows are tied, a cell's mean rests on the
+// weights of the few others, and two values would make all others seem unusual.
+void add_lognormal_weights(double count, double mean, double spread, WeightLevels& levels) {
+  WeightLevels scores;  // normal ones, less the highest
+  for (double z = -3, placed = 0; placed < count; z += 0.5) {
+    const double end = std::round(count * 0.5 * std::erfc(-(z + 0.25) / std::sqrt(2.0)));
+    if (end > placed) scores.emplace_back(z, end - placed);
+    placed = end;
+  }
+  for (auto& [z, rows] : scores) z -= scores.back().first;
+  const auto moment = [&](double power) {
+    double total = 0;
+    for (const auto& [z, rows] : scores) total += rows * std::exp(power * z);
+    return total / count;
+  };
+  double scale = 0;
+  for (double step = 8; step > 1e-6; step /= 2) {
+    const double first = moment(scale + step);
+    if (moment(2 * (scale + step)) <= (1 + spread) * first * first) scale += step;
+  }
+  const double unit = mean / moment(scale);
+  for (const auto& [z, rows] : scores) levels.emplace_back(unit * std::exp(scale * z), rows);
+}
+
+// The rows' weights. Of rows that share an atom, only the weights' mean and spread are known.
+Pool weight_pool_of(const Points& points, std::size_t rows) {
+  constexpr double kManyRows = 64, kLargeShare = 1.0 / 16;
+  WeightLevels weights;
+  double end = 0.4987, placed = 0, total = 0;
   for (const Point& point : points) {
     end += point.rows;
-    const double count = std::floor(end) - static_cast<double>(weights.size());
+    const double count = std::floor(end) - placed;
+    if (count == 0) continue;
     const double mean = point.weight / point.rows;
     const double excess = point.squared_weight / point.weight / mean - 1;
     const double spread = count > 1 && excess > 1e-9 ? std::min(excess, count - 1) : 0;
-    const double heavy = std::max(1.0, std::floor(count / (2 + 2 * spread) + 0.01));
-    for (double k = 0; k < count; ++k) {
-      const double odds = k < heavy ? (count - heavy) / heavy : heavy / (count - heavy);
-      weights.push_back(mean * std::max(0.0, 1 + (k < heavy ? 1 : -1) * std::sqrt(spread * odds)));
-    }
+    const bool large = count >= std::max(kManyRows, kLargeShare * static_cast<double>(rows));
+    (large ? add_lognormal_weights : add_two_weights)(count, mean, spread, weights);
+    placed += count;
   }
-  weights.resize(rows);
-  std::sort(weights.begin(), weights.end());
-  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
-  for (double& weight : weights) weight /= total;
-  return weights;
+  for (const auto& [weight, count] : weights) total += weight * count;
+  for (auto& [weight, count] : weights) weight /= total;
+  return {std::move(weights), rows};
 }
 
 // All of a part but its observed mean and its spread.
 Sample::Part describe(const Points& points, std::size_t place, std::size_t rows) {
   const auto n = static_cast<double>(rows);
   const double size = 1 / sum(points, &Point::squared_weight);
-  if (size > n * (1 - 1e-9)) return {place, rows, n, n, {}, 0, {}};
-  const double cubes =
-      sum(points, [](auto& p) { return p.squared_weight / p.weight * p.squared_weight; });
-  auto weights = rows <= Sample::kMostWeights ? row_weights(points, rows) : std::vector<double>(1);
-  return {place, rows, size, 1 / (size * size * size * cubes * cubes), {}, 0, weights};
+  if (size > n * (1 - 1e-9)) return {place, rows, n, {}, 0, {}, {}};
+  Sample::Part part{place, rows, size, {}, 0, weight_pool_of(points, rows), {}};
+  if (rows <= Sample::kMostWeights) part.weights = part.weight_pool.rows();
+  return part;
 }
 
 double sum(const std::vector<Points>& cells, double (*term)(const Point&)) {
@@ -157,7 +190,7 @@ Sample::Sample(const CellTable& table, const std::vector<CellId>& ids,
     cells.push_back(points_of(table, id));
     parts.push_back(describe(cells.back(), parts.size(), table.cells[id].rows));
     size += parts.back().rows;
-    weighted = weighted || !parts.back().weights.empty();
+    weighted = weighted || !parts.back().even();
   }
   const auto rows = static_cast<double>(size);
   for (const Part& part : parts) {
@@ -177,7 +210,7 @@ Sample::Sample(const CellTable& table, const std::vector<CellId>& ids,
   constant = !(unit > 0);
   if (constant) return;
   for (const Part& part : parts) {
-    if (part.weights.empty()) continue;
+    if (part.even()) continue;
     add_tilt(cells[part.place], part, [](double score) { return score; }, tilts[0]);
     add_tilt(cells[part.place], part, [](double score) { return std::abs(score); }, tilts[1]);
   }

@@ -25,13 +25,13 @@ struct Sample {
   struct Part {
     std::size_t place;  // in the stratum as it was given
     std::size_t rows;
-    double size;         // ν = (Σw)² / Σw²
-    double skewed_size;  // (Σw²)³ / (Σw³)²: so many equal rows have a mean as skewed as this one
+    double size;  // ν = (Σw)² / Σw²
     Mean observed;
-    double spread;  // the mean absolute deviation of its logits or raw scores, less outliers
-    // Empty if they are equal; else each row's, adding up to 1, or just a 0 if there are too many.
-    std::vector<double> weights;
+    double spread;     // the mean absolute deviation of its logits or raw scores, less outliers
+    Pool weight_pool;  // empty if the weights are equal; else they add up to 1
+    std::vector<double> weights;  // its rows, unless there are too many
 
+    bool even() const { return weight_pool.size() == 0; }
     double pseudo_row() const { return 1 / (size * size); }
   };
 
