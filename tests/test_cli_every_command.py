@@ -123,3 +123,20 @@ def test_a_continuous_column_is_pointed_to_bands(wfair_command):
         command = f"decisions t.csv --decision d {columns}"
         assert "cut it with --band" in wfair_command(command)[2]
         assert wfair_command(f"{command} --band x=600")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "command", ["decisions --group race --covariate years", "subgroups --by race --by years"]
+)
+def test_a_positive_label_of_0_asks_which_decision_is_selected(wfair_command, raw, command):
+    command += " tidy.csv --drop-missing --label y --decision status --pos-label 0"
+    assert "the selected decision is still 1" in wfair_command(command)[2]
+    assert "still 1" not in wfair_command(f"{command} --pos-decision 1")[2]
+
+
+def test_an_adjusted_audit_says_that_adverse_changes_nothing(wfair_command, raw):
+    command = "decisions tidy.csv --group age --decision status --covariate years"
+    plain, adverse = wfair_command(command), wfair_command(f"{command} --adverse")
+    assert plain[:2] == adverse[:2]
+    assert "--adverse changes nothing" in adverse[2]
+    assert "--adverse" not in plain[2]

@@ -2,7 +2,7 @@
 
 import argparse
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,9 +14,11 @@ from wfair._cli.roles import Roles, find_roles, shared_options, verdict_options
 from wfair._cli.rows import Origin
 from wfair._cli.verdicts import publish, run_on_files
 from wfair._engine.adjusted.audit import audit
+from wfair._engine.decisions.cautions import of_positive_zero
 from wfair._inputs.adjusted import AdjustedOptions, AdjustedRows
 from wfair._inputs.containers import Array
 from wfair._inputs.faults import RowError
+from wfair._inputs.outcomes import OutcomeOptions
 from wfair._results.adjusted import GapBound
 from wfair._results.gate import check_max_gap
 
@@ -103,8 +105,22 @@ def audit_files(
     )
     if reading.inputs and model is not None:
         reading.inputs.append((args.model, None, hashlib.sha256(model).hexdigest()))
+    reading.warnings += of_decisions(args, options)
     bound = None if args.max_gap is None else GapBound(args.max_gap)
     return publish(args, [result], reading, bound)
+
+
+def of_decisions(args: argparse.Namespace, options: OutcomeOptions) -> Iterator[str]:
+    """Warnings about options that do less for a gap between decisions than they seem to."""
+    given = vars(args).get
+    if given("adverse"):
+        yield (
+            "--adverse changes nothing here: gaps are between the shares selected, so the group "
+            "with the higher share is the one that is harmed"
+        )
+    unnamed = given("decision") and not (given("pos_decision") or given("neg_decision"))
+    if unnamed and options.uses_labels and options.pos_label == 0:
+        yield of_positive_zero(options.pos_label)
 
 
 def raw_scores(origin: Origin) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from wfair._base.text import listing, quoted
-from wfair._cli.adjusted import Scores, probabilities, raw_scores
+from wfair._cli.adjusted import Scores, of_decisions, probabilities, raw_scores
 from wfair._cli.names import check_names
 from wfair._cli.roles import Roles, find_roles, shared_options
 from wfair._cli.rows import Origin
@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     result, reading = run_on_files(
         args, roles, to_rows, lambda rows, review: search(rows, options, review), with_numbers
     )
+    reading.warnings += of_decisions(args, options)
     return publish(args, [replace(result, warnings=(*cautions, *result.warnings))], reading, None)
 
 

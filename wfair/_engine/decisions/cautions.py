@@ -1,6 +1,6 @@
 """The warnings of an audit of decisions."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 from wfair._base.messages import Either, Message, Option
 from wfair._base.text import cell_name, counted, listing, quoted
@@ -51,16 +51,20 @@ def unanimity(
     return True, [Message("{} selected, so no gate can pass: {}", who, cause)]
 
 
+def of_positive_zero(pos_label: Hashable) -> Message:
+    return Message(
+        "{} makes 0 the positive label, but the selected decision is still 1; if the decisions "
+        "predict the label, pass {}, and if they are as meant, {}",
+        Option("pos_label", pos_label),
+        Option("pos_decision", 0),
+        Option("pos_decision", 1),
+    )
+
+
 def of_options(joint: Joint, strata: Strata, options: DecisionOptions) -> Iterator[str]:
     unnamed = options.threshold is None and options.pos_decision is None
     if unnamed and options.uses_labels and strata.pos_label == 0:
-        yield Message(
-            "{} makes 0 the positive label, but the selected decision is still 1; if the decisions "
-            "predict the label, pass {}, and if they are as meant, {}",
-            Option("pos_label", options.pos_label),
-            Option("pos_decision", 0),
-            Option("pos_decision", 1),
-        )
+        yield of_positive_zero(options.pos_label)
     if joint.n_resamples and options.alpha <= joint.pvalue <= 1 / (joint.n_resamples + 1):
         yield Message(
             "{:,} drawn tables cannot reject at {}, though none was as uneven as the sample; "
