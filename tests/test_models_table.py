@@ -2,8 +2,8 @@
 is left as it was."""
 
 import copy
+import sys
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -271,14 +271,18 @@ def test_statsmodels_results(name):
         check(result, given, np.column_stack([1 - p, p]), space)
 
 
-def test_audits_on_threads_leave_the_warning_filters_alone():
+def test_an_audit_never_swaps_the_warning_filters(monkeypatch):
+    """That is not safe on threads. pandas and scikit-learn do it, so wfair must not add to it."""
     model, _, _ = fit("logistic", True)
-    before = list(warnings.filters)
+    before, callers, enter = list(warnings.filters), set(), warnings.catch_warnings.__enter__
 
-    def audit(_):
+    def noted(self):
+        callers.add(sys._getframe(1).f_globals["__name__"].partition(".")[0])
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
+    with warnings.catch_warnings():
         wfair.audit_model(model, frame(X), Y, sensitive_features=GROUP)
-        return warnings.filters == before
-
-    with ThreadPoolExecutor(4) as pool:
-        assert all(pool.map(audit, range(100)))
-    assert warnings.filters == before
+        assert warnings.filters == before
+    assert __name__ in callers
+    assert "wfair" not in callers
