@@ -175,6 +175,20 @@ def count_people(
     weight: NDArray[Any] | None,
     threads: int,
 ) -> Counts: ...
+def pool_levels(
+    means: list[NDArray[np.float64]],
+    *,
+    mean: NDArray[np.float64],
+    mass: NDArray[np.float64],
+    lean: NDArray[np.float64] | None,
+    skewness: NDArray[np.float64],
+    borrowed: NDArray[np.float64],
+    scale: NDArray[np.float64],
+    small: NDArray[np.bool_],
+    names: NDArray[np.intp],
+    first_partner: NDArray[np.intp],
+    partners: NDArray[np.intp],
+) -> tuple[list[Any], NDArray[Any], NDArray[np.float64], tuple[Any, Any, Any] | None]: ...
 def fisher_pvalues(
     *,
     hits: NDArray[np.float64],

@@ -7,6 +7,7 @@
 #include "bindings/laws.cpp"
 #include "bindings/lines.cpp"
 #include "bindings/module.cpp"
+#include "bindings/pooling.cpp"
 #include "bindings/scan.cpp"
 #include "bindings/solve.cpp"
 #include "bindings/source.cpp"

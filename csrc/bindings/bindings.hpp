@@ -42,6 +42,7 @@ void bind_thresholds(py::module_& m);
 void bind_json(py::module_& m);
 void bind_keys(py::module_& m);
 void bind_laws(py::module_& m);
+void bind_pooling(py::module_& m);
 void bind_lines(py::module_& m);
 void bind_subgroups(py::module_& m);
 void bind_clusters(py::module_& m);

@@ -46,6 +46,7 @@ PYBIND11_MODULE(_core, m) {
   bind_json(m);
   bind_keys(m);
   bind_laws(m);
+  bind_pooling(m);
   bind_lines(m);
   bind_subgroups(m);
   bind_clusters(m);

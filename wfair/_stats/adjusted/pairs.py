@@ -12,7 +12,7 @@ from wfair._stats.adjusted.regression import Regression, of_difference
 from wfair._stats.means.bounds import Floats, Limits, Means, Places
 from wfair._stats.means.gate import Gating
 from wfair._stats.means.pairs import Flags, Pairs
-from wfair._stats.means.verdict import FEWEST_ROWS, ROWS_FOR_SKEWNESS, may_borrow
+from wfair._stats.means.verdict import is_small, may_borrow
 
 MOST_USED = 2 / 3  # of the rows, or clusters, that the terms may use up
 # An exact rule leaves residuals of mere rounding, so no error is below this share of a deviation.
@@ -177,7 +177,7 @@ class Sandwich:
         plain_mean = self.origin + self.unit * self.regression.plain_means[groups]
         error, usual = np.sqrt([self._plain_variance, self._usual_variance])[:, groups] * scale
         squared_skewness = self._squared_skewness[groups]
-        small = overlapping < np.maximum(FEWEST_ROWS, ROWS_FOR_SKEWNESS * squared_skewness)
+        small = is_small(overlapping, squared_skewness)
         borrows = small & may_borrow(overlapping, squared_skewness, error, usual)
         return Sides(
             offset=self.unit * self.regression.means[groups],

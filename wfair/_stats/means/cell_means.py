@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfair import _core
 from wfair._stats.means.bounds import Floats, Means, Places, Side
 from wfair._stats.means.gate import Forecast, Gating, widened
-from wfair._stats.means.pairs import Flags, Pairs, every_pair
-from wfair._stats.means.pooling import PooledSides, Pooling, borrowed_errors, disagreement
+from wfair._stats.means.pairs import Flags, Pairs
+from wfair._stats.means.pooling import PooledSides, borrowed_errors, disagreement
 from wfair._stats.means.sieve import over_strata
-from wfair._stats.means.verdict import may_borrow, rows_not_small
+from wfair._stats.means.verdict import is_small, may_borrow, rows_not_small
 from wfair._stats.means.weights import Weights
+from wfair._stats.partners import Partners, partners
 
 
 class Judgement(NamedTuple):
@@ -47,18 +49,9 @@ class CellMeans:
     as_released: bool = False
 
     def _pairs_of(self, means: Means, small: Flags) -> Pairs:
-        if self.reference is None:
-            first, second = self._every_pair
-        else:
-            stratum = np.repeat(np.arange(len(self.sizes)), self.sizes)
-            against = np.full(len(self.sizes), -1)
-            against[stratum[self.reference]] = np.flatnonzero(self.reference)
-            first = np.flatnonzero(~self.reference & (against[stratum] >= 0))
-            second = against[stratum[first]]
         return Pairs(
             means,
-            first,
-            second,
+            *self._ends,
             small,
             self.alpha,
             self.tolerance,
@@ -68,8 +61,16 @@ class CellMeans:
         )
 
     @cached_property
-    def _every_pair(self) -> tuple[Places, Places]:
-        return every_pair(self.sizes)
+    def _partners(self) -> Partners:
+        """A stratum that lacks the reference has no pairs."""
+        every = partners(self.sizes, self.reference)
+        if self.reference is None:
+            return every
+        return every._replace(number=np.where(every.free, 0, every.number))
+
+    @cached_property
+    def _ends(self) -> tuple[Places, Places]:
+        return self._partners.pairs()
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -93,10 +94,41 @@ class CellMeans:
 
     @cached_property
     def pooled(self) -> PooledSides:
-        pairs = self._pairs_of(self.means, self.small)
-        borrows = not self.as_released and (self.has_levels or self.tolerance or self.weights)
-        borrowed = self._borrowed if borrows else None
-        return Pooling(pairs, self.names, self.mean, self.weights).sides(self.skewness, borrowed)
+        means, weights = self.means, self.weights
+        columns, names, origin, of_small = _core.pool_levels(
+            [column for column in means if column is not None],
+            mean=self.mean,
+            mass=weights.total if weights else means.size,
+            lean=weights.lean if weights else None,
+            skewness=self.skewness,
+            borrowed=self._borrowed if self.small.any() else means.error,
+            scale=over_strata(np.maximum, np.maximum(means.error, abs(means.offset)), self.sizes),
+            small=self.small,
+            names=self.names,
+            first_partner=self._partners.first,
+            partners=self._partners.number,
+        )
+        sides = compared = Means(*columns)
+        small = np.zeros(len(names), bool)
+        if of_small:
+            small, skewed, borrowed = of_small
+            (_, below), (_, above) = sides.towards(False), sides.towards(True)
+            small &= is_small(np.minimum(sides.size, np.minimum(below, above)), skewed)
+            if not self.as_released and (self.has_levels or self.tolerance or weights):
+                compared, small = _borrowing(sides, small, skewed, borrowed)
+        first = np.arange(0, len(names), 2)
+        averages = Pairs(
+            compared,
+            first,
+            first + 1,
+            small,
+            self.alpha,
+            self.tolerance,
+            widest=math.inf if self.raw else 1,
+            only_pvalue=self.only_pvalue,
+            sizes=np.broadcast_to(2, len(first)),
+        )
+        return PooledSides(averages, names, origin, sides)
 
     @property
     def has_levels(self) -> bool:
@@ -193,3 +225,13 @@ class CellMeans:
             for among_pooled in self._may_fail(max_gap, pooled)
         ]
         return min(forecasts, key=lambda forecast: (forecast.outcome == "unknown", forecast.rows))
+
+
+def _borrowing(sides: Means, small: Flags, skewed: Floats, borrowed: Floats) -> tuple[Means, Flags]:
+    """The sides with the errors that they may borrow, and which are small for all that."""
+    borrows = small & may_borrow(sides.size, skewed, sides.error, borrowed)
+    if (raised := borrows & (borrowed > sides.error)).any():
+        error, df = np.where(raised, borrowed, sides.error), sides.df.copy()
+        df[raised] = sides.size[raised] - 1
+        sides = sides._replace(error=error, df=df)
+    return sides, small & ~borrows

@@ -1,7 +1,6 @@
 """Pairs of cells: Welch's comparison, or the limits of `bounds` where a cell is small."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -26,20 +25,13 @@ _RANKED = 2000  # so many of the strongest pairs, all that a report asks for, ar
 _LEAST_LEVEL = 1e-290
 
 
-def every_pair(sizes: Sequence[int]) -> tuple[Places, Places]:
-    """The places of each two cells that share a stratum, for strata of these sizes."""
-    kind = np.int16 if sum(sizes) < 2**15 else np.intp  # there may be millions
-    triangles = {n: np.array(np.triu_indices(n, 1), kind) for n in set(sizes)}
-    starts = np.cumsum([0, *sizes], dtype=kind)
-    first, second = np.concatenate([triangles[n] + starts[k] for k, n in enumerate(sizes)], axis=1)
-    return first, second
-
-
-def holm(pvalues: Floats) -> Floats:
+def holm(pvalues: Floats, ones: int = 0) -> Floats:
+    """So many more p-values count as 1."""
     # Each p-value is multiplied by the number that are at least as large, so most need no sorting.
-    below_one = np.flatnonzero(pvalues * max(int(np.count_nonzero(pvalues >= 0.5)), 1) < 1)
+    large = ones + int(np.count_nonzero(pvalues >= 0.5))
+    below_one = np.flatnonzero(pvalues * max(large, 1) < 1)
     order = below_one[np.argsort(pvalues[below_one])]
-    steps = pvalues[order] * (len(pvalues) - np.arange(len(order)))
+    steps = pvalues[order] * (ones + len(pvalues) - np.arange(len(order)))
     adjusted = np.ones(len(pvalues))
     adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
     return adjusted

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wfair._stats.means.bounds import Floats
 from wfair._stats.means.tails import NullLaw
 
-FEWEST_ROWS, ROWS_FOR_SKEWNESS = 30, 50
+FEWEST_ROWS, _ROWS_FOR_SKEWNESS = 30, 50
 _ROWS_TO_BORROW, _WIDER = 10, 1.2
 _MANY_CELLS = 10
 # The laws that need more than a result keeps, and whose p-value is no tail of Σ θ·χ²₁.
@@ -23,7 +23,12 @@ def rows_not_small(skewness: float, cells: int = 2) -> float:
     Over many cells, the errors in their variances add up, and make the small-sample law cautious.
     """
     fewest = FEWEST_ROWS if cells < _MANY_CELLS else 2 * FEWEST_ROWS
-    return max(fewest, ROWS_FOR_SKEWNESS * skewness * skewness) - 1e-9
+    return max(fewest, _ROWS_FOR_SKEWNESS * skewness * skewness) - 1e-9
+
+
+def is_small(size: Floats, squared_skewness: Floats) -> NDArray[np.bool_]:
+    """`rows_not_small`, for the two sides of each of many gaps."""
+    return size < np.maximum(FEWEST_ROWS, _ROWS_FOR_SKEWNESS * squared_skewness) - 1e-9
 
 
 def may_borrow(

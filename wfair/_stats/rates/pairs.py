@@ -12,6 +12,7 @@ from scipy import special
 
 from wfair import _core
 from wfair._stats.means.pairs import holm
+from wfair._stats.partners import partners
 from wfair._stats.rates.limits import (
     Flags,
     Floats,
@@ -56,18 +57,8 @@ class CellPairs(NamedTuple):
 
 def comparisons(sizes: Sequence[int], named: Flags | None = None) -> CellPairs:
     """Each cell with its stratum's ``named`` one, or in a stratum that has none, each pair."""
-    cells = np.arange(sum(sizes), dtype=np.int32)
-    stratum = np.repeat(np.arange(len(sizes)), sizes)
-    reference = np.full(len(sizes), -1)
-    if named is not None:
-        reference[stratum[named]] = cells[named]
-    reference = reference[stratum]
-    free = reference < 0
-    partners = np.where(free, np.cumsum(sizes)[stratum] - cells - 1, reference != cells)
-    first = np.where(free, cells + 1, reference) - (np.cumsum(partners) - partners)
-    other = np.repeat(first.astype(np.int32), partners)
-    other += np.arange(len(other), dtype=np.int32)
-    return CellPairs(np.repeat(cells, partners), other, np.repeat(free, partners))
+    every = partners(sizes, named)
+    return CellPairs(*every.pairs(), every.free.repeat(every.number))
 
 
 def fisher_pvalues(whole: Trials, pairs: CellPairs, threads: int = 1) -> Floats:
@@ -83,9 +74,7 @@ def adjusted_fisher(cells: Trials, pairs: CellPairs, threads: int = 1) -> tuple[
         wild = np.concatenate([_is_wild(whole, block) for block in pairs.blocks()])
         if count - np.count_nonzero(wild) >= _MANY_TAME:
             pairs = pairs.at(wild)
-    pvalues = np.ones(count)
-    pvalues[: len(pairs.one)] = fisher_pvalues(whole, pairs, threads)
-    return pairs, holm(pvalues)[: len(pairs.one)]
+    return pairs, holm(fisher_pvalues(whole, pairs, threads), count - len(pairs.one))
 
 
 def _is_wild(whole: Trials, pairs: CellPairs) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from wfair._stats.means.pairs import holm
+from wfair._stats.means.sieve import CHUNK
 from wfair._stats.rates.limits import Floats, Places, Trials
 from wfair._stats.rates.pairs import CellPairs
 from wfair._stats.rates.weights import Weighed, effective_trials, tidied
@@ -65,21 +66,19 @@ class Pooled:
         per_row = 1 / size, rate * (1 - rate) / size, drawn * (1 - drawn) / size
 
         def terms(one: Places, other: Places, _: Places) -> list[Floats]:
-            weight, parts = 1 / (per_row[0][one] + per_row[0][other]), []
-            square = weight * weight
+            weight = 1 / (per_row[0][one] + per_row[0][other])
+            square, parts = weight * weight, [weight]
             for side in one, other:
-                parts += [weight, weight * rate[side], *(square * unit[side] for unit in per_row)]
+                parts += [weight * rate[side], *(square * unit[side] for unit in per_row)]
             return parts
 
-        totals = self._totals(terms)
-        weight, pooled, *noises = map(np.concatenate, zip(totals[:5], totals[5:], strict=True))
-        pooled /= weight
-        kish, seen, cautious = (1 / (noise / weight**2 + 1e-300) for noise in noises)
-        spread = pooled * (1 - pooled)
-        plain = tidied(np.where(spread > 0, np.minimum(kish, spread * seen), kish))
-        # That size ignores what the levels explain; the drawn rates give a variance that does not.
-        effective = np.maximum(plain, spread * cautious)
-        return Trials(pooled * effective, effective)
+        weight, *totals = self._totals(terms)
+        sides = np.empty((2, 2, len(weight)))
+        for side, sums in enumerate([totals[:4], totals[4:]]):
+            for start in range(0, len(weight), CHUNK):
+                k = slice(start, start + CHUNK)
+                sides[:, side, k] = _standardised(weight[k], *(total[k] for total in sums))
+        return Trials(*sides.reshape(2, -1))
 
     def _weighted_sides(self, cells: Weighed) -> Trials:
         """Each side is a cell of its own, in which a level's rows count W_other / W times.
@@ -116,12 +115,11 @@ class Pooled:
 
     def strongest(self, most: int) -> Places:
         """The first so many pairs, by p-value and then by the size of the gap."""
-        return self._order[:most]
-
-    @cached_property
-    def _order(self) -> Places:
-        gap = np.subtract(*np.split(self.sides.rate, 2))
-        return np.lexsort([-np.abs(gap), self.pvalues])
+        gap, pvalues = -np.abs(np.subtract(*np.split(self.sides.rate, 2))), self.pvalues
+        # Only so many of those with a p-value of 1 can be among them.
+        widest = np.partition(gap, most)[most] if most < len(gap) else 0
+        k = np.flatnonzero((pvalues < 1) | (gap <= widest))
+        return k[np.lexsort([gap[k], pvalues[k]])[:most]]
 
     @cached_property
     def pvalues(self) -> Floats:
@@ -140,6 +138,17 @@ class Pooled:
         few = (np.minimum(mean, room - mean) < _LEAST_ROOM) & (variance > 0)
         pvalue[few] = 2 * _tail_bound(seen[few], mean[few], room[few])
         return holm(np.where(variance > 0, np.minimum(pvalue, 1), 1.0))
+
+
+def _standardised(weight: Floats, hits: Floats, *noises: Floats) -> tuple[Floats, Floats]:
+    """A side's effective hits and size, from its sums over the levels."""
+    rate = hits / weight
+    kish, seen, cautious = (1 / (noise / weight**2 + 1e-300) for noise in noises)
+    spread = rate * (1 - rate)
+    plain = tidied(np.where(spread > 0, np.minimum(kish, spread * seen), kish))
+    # That size ignores what the levels explain; the drawn rates give a variance that does not.
+    effective = np.maximum(plain, spread * cautious)
+    return rate * effective, effective
 
 
 def _table(one: Trials, other: Trials) -> list[Floats]:
