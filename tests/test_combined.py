@@ -224,8 +224,17 @@ def test_a_result_of_version_3_opens_whole():
     stored, result = json.loads(text), wfair.AuditResult.from_json(text)
     assert result.pvalue == 2 * min(result.levels_pvalue, result.pooled_pvalue) == stored["pvalue"]
     assert len(result.weight_moments) == len(result.cells)
-    assert result.gap_bound == close(stored["gap_bound"])
-    assert result.pooled_gaps[0].interval == close(tuple(stored["pooled_gaps"][0]["interval"]))
+    written = result.to_dict()
+    assert [written[key] for key in ("cells", "weight_moments")] == [
+        stored[key] for key in ("cells", "weight_moments")
+    ]
+    # Limits are worked out again, and allow for more heavy rows than the file's did.
+    assert stored["gap_bound"] <= result.gap_bound == close(stored["gap_bound"], 0.01)
+    gap, stored_gap = result.pooled_gaps[0], stored["pooled_gaps"][0]
+    assert gap.difference == close(stored_gap["difference"])
+    assert (
+        gap.interval[0] <= stored_gap["interval"][0] < stored_gap["interval"][1] <= gap.interval[1]
+    )
     with pytest.raises(ValueError, match="weight_moments"):
         wfair.AuditResult.from_json(json.dumps(stored | {"weight_moments": [[1, 0, 0, 0, 0]]}))
 

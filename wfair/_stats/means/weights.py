@@ -9,6 +9,7 @@ from wfair._stats.means.sieve import Sizes, over_strata
 
 # Independent weights move f by about this share. Within it, the effective size stands.
 _NOISE = 0.2
+_HEAVY_ROWS = 10  # a cell with far more than so many near an edge has not missed them
 
 
 class Weights(NamedTuple):
@@ -26,7 +27,8 @@ def with_edge_rows(means: Means, sizes: Sizes, rows: Floats, weights: Weights) -
 
     f is Σr²φ / Σrφ, where r is a row's weight over its cell's mean weight, and φ rises from 0 at
     the far edge. A small cell may have missed the heavy rows, so it takes its stratum's f if that
-    is larger. φ is a cubic, so that moments suffice. For scores of 0 and 1 it picks one of them.
+    is larger, and leans on that f scaled to the unevenness of its own weights. φ is a cubic, so
+    that moments suffice. For scores of 0 and 1 it picks one of them.
     """
 
     def total(values: Floats) -> Floats:
@@ -37,8 +39,8 @@ def with_edge_rows(means: Means, sizes: Sizes, rows: Floats, weights: Weights) -
     unit = np.maximum(np.sqrt(total(share * (weights.second + apart**2))), 1e-90)
     second, squared_second = weights.second / unit**2, (means.error / unit) ** 2 * means.df
     third, squared_third = weights.third / unit**3, weights.lean_third / unit**3
-    edge_sizes = []
-    for sign, behind in (-1, means.above), (1, means.below):
+    edge_sizes, uneven = [], rows / means.size
+    for sign, ahead, behind in (-1, means.below, means.above), (1, means.above, means.below):
         # φ = (e + p)(e + q)², for e = ±(h − m): its double root is one deviation behind the mean.
         p, q = np.minimum(behind / unit, 1e20), sign * apart / unit + 1
         plain = sign * third + (p + 2 * q) * second + p * q * q
@@ -48,6 +50,10 @@ def with_edge_rows(means: Means, sizes: Sizes, rows: Floats, weights: Weights) -
         shared = (total(squared) + 1e-200) / (total(plain) + 1e-200)
         one_row = total(plain) / total(rows) + 1e-200  # steadies a cell that is far from the edge
         factor = np.maximum((squared + shared * one_row) / (plain + one_row), shared)
+        scaled = uneven * (total(squared / uneven) + 1e-200) / (total(plain) + 1e-200)
+        edge = np.minimum(ahead / unit, 1e20)
+        prior = _HEAVY_ROWS * uneven * (edge + p) * (edge + q) ** 2 + 1e-200
+        factor = np.maximum(factor, (squared + scaled * prior) / (plain + prior))
         size = rows / np.clip(factor, 1e-3, rows)
         edge_sizes.append(np.where(np.abs(np.log(size / means.size)) > _NOISE, size, means.size))
     return means._replace(size_below=edge_sizes[0], size_above=edge_sizes[1])

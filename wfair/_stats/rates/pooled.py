@@ -167,7 +167,7 @@ def _tail_bound(seen: Floats, mean: Floats, room: Floats) -> Floats:
     """
     far = np.abs(seen - mean) >= 1
     seen, mean = np.where(seen > mean, [seen, mean], [room - seen, room - mean])
-    tail = mean / np.maximum(seen, 1)
+    tail = mean / np.maximum(seen, 1e-300)  # with weights, it may be a fraction of one
     chance = np.clip(mean / room, 0, 1)
     tail[far] = special.betainc(seen[far], (room - seen + 1)[far], chance[far])
     return tail

@@ -71,7 +71,9 @@ def effective_trials(
         spread = cells.shares.prod(axis=0)
         noise = (1 / rows).sum(axis=0) if variance is None else variance / spread**2
         size = 1 / (hit * (1 - hit) * noise)
-        surely = np.where(np.isfinite(size), size * (1 - 2 / np.sqrt(rows.min(axis=0))), 0)
+        # A rare outcome may have missed the heavy rows that the other one shows.
+        fewest = np.minimum(rows.min(axis=0), kish * np.minimum(hit, 1 - hit))
+        surely = np.where(np.isfinite(size) & (fewest > 4), size * (1 - 2 / np.sqrt(fewest)), 0)
     surely = np.minimum(surely, np.minimum(_MOST_GAIN * rows.sum(axis=0), 1e15))
     size = tidied(np.fmin(size, np.maximum(np.minimum(kish, most), surely)))
     return Trials(hit * size, size, tilt)

@@ -40,7 +40,9 @@ class Contrasts:
         if edges.usual_weight is not None:
             # A subgroup may have missed the heavy rows, or may consist of them. The row at the
             # edge weighs what the stratum's rows there do, and more where the subgroup's are heavy.
-            mass = np.minimum(both.weight, both.size * edges.usual_weight)
+            # Rows at the edge may be light only because they lie on the other side, where all are.
+            other = np.roll(both.weight / both.size, len(inside.mean))
+            mass = np.minimum(both.weight, both.size * np.minimum(other, edges.usual_weight))
             most = both.size * np.maximum(both.size / _FEW_ROWS, 1)
             below, above = (np.minimum(mass / weight, most) for weight in edges.weights)
             means = means._replace(size_below=below, size_above=above)
