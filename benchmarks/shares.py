@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.special import expit
-from workloads import THREADS, audit, scores
+from workloads import THREADS, Scores, audit, scores
 
 import wfair
 
@@ -54,6 +54,12 @@ def of_decisions() -> Call:
     return lambda: call().statistic
 
 
+def of_levels() -> Call:
+    y, z, code = scores(10**4, groups=20)
+    call = partial(audit, Scores(y, z, code % 2), control_features=code // 2)
+    return lambda: sum(call().statistic for _ in range(20))
+
+
 def of_few(rows: int) -> Call:
     data = scores(rows)
     data = data._replace(z=expit(data.z))
@@ -73,6 +79,7 @@ WORKS: dict[str, Callable[[], Call]] = {
     "decisions": of_decisions,
     "20-audits-of-1000": partial(of_few, 1000),
     "20-audits-of-40000": partial(of_few, 40_000),
+    "20-audits-in-10-levels": of_levels,
 }
 
 

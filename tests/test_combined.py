@@ -229,7 +229,7 @@ def test_a_result_of_version_3_opens_whole():
         stored[key] for key in ("cells", "weight_moments")
     ]
     # Limits are worked out again, and allow for more heavy rows than the file's did.
-    assert stored["gap_bound"] <= result.gap_bound == close(stored["gap_bound"], 0.01)
+    assert stored["gap_bound"] <= result.gap_bound < np.inf
     gap, stored_gap = result.pooled_gaps[0], stored["pooled_gaps"][0]
     assert gap.difference == close(stored_gap["difference"])
     assert (

@@ -70,6 +70,24 @@ def _on_whole_scale(means: Means, probability: Floats) -> Means:
     return means._replace(below=whole.below, above=whole.above)
 
 
+def _with_heavy_edges(means: Means) -> Means:
+    """The rows near an edge may look light only because they missed the heavy ones.
+
+    Were they as heavy as the rest, their variance would be as many times larger as they are light.
+    That counts by the chance of missing them, if half the weight expected there is in heavy rows.
+    """
+    if means.size_below is None or means.size_above is None:
+        return means
+    size, width, growth = means.size, means.below + means.above, np.ones(len(means.size))
+    for edge_size, behind in (means.size_below, means.above), (means.size_above, means.below):
+        growth += np.maximum(edge_size / size - 1, 0) * np.exp(-size * (behind / width) / 2)
+    return means._replace(
+        error=means.error * np.sqrt(growth),
+        size_below=np.minimum(means.size_below, size),
+        size_above=np.minimum(means.size_above, size),
+    )
+
+
 class Gating:
     """The limits behind a gate on these ``pairs``, of strata of these ``sizes``.
 
@@ -86,6 +104,8 @@ class Gating:
     def _means(self, passing: bool, growth: float = 1.0) -> Means:
         """The cells, were they so many times as large, with the edges of a pass or of a fail."""
         means = self._pairs.means if growth == 1 else self._pairs.means.grown(growth)
+        if passing:
+            means = _with_heavy_edges(means)
         if self._probability is not None and passing:
             return _on_whole_scale(means, self._probability)
         if self._probability is None and growth != 1:
