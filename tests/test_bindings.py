@@ -52,3 +52,17 @@ def test_cells_and_rows_are_checked():
         _core.zoom(
             source(), all_windows=1, first_rows=[0], windows=[_core.Window(1, 0, 1)], threads=1
         )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"names": [0, 2]}, {"names": [-1, 0]}, {"partners": [2, 0]}, {"mass": [1.0]}, {"lean": []}],
+    ids=str,
+)
+def test_pooling_refuses_cells_that_do_not_fit(change):
+    ones = np.ones(2)
+    cells = dict.fromkeys(["mean", "mass", "skewness", "borrowed", "scale"], ones) | {"lean": None}
+    cells |= {"small": [False] * 2, "names": [0, 1], "first_partner": [1, 2], "partners": [1, 0]}
+    assert _core.pool_levels([ones] * 6, **cells)[1].tolist() == [0, 1]
+    with pytest.raises(ValueError, match=r"out of range|an entry for each cell"):
+        _core.pool_levels([ones] * 6, **cells | change)
