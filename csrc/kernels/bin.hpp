@@ -25,9 +25,13 @@ WFAIR_INLINE Vec offset_of(Vec size, Bits number, double origin, unsigned shift)
   return (size - middle) * (Vec)((std::uint64_t{0x7fe} << 52) - (number & kExponent));
 }
 
-template <bool kProbability, bool kFar, bool kWeighted>
+// Where the offsets come from: the last bits of a probability or of a logit, or `offset_of`.
+enum class Offsets { kOfProbabilities, kOfLogits, kExact };
+
+template <Offsets kOffsets, bool kFar, bool kWeighted>
 inline void locate_as(const Block& block, const Binning& given, const FlatTable& table,
                       Places& places) {
+  constexpr bool kProbability = kOffsets == Offsets::kOfProbabilities;
   const Binning binning = given;  // copies, which no store can change
   const Bits shift = Bits{} + binning.shift, row_shift = Bits{} + (table.cell_bits + 1u);
   const std::uint64_t within_bin = (std::uint64_t{1} << binning.shift) - 1;
@@ -36,17 +40,14 @@ inline void locate_as(const Block& block, const Binning& given, const FlatTable&
   const std::uint64_t first = reinterpret_cast<std::uintptr_t>(table.slots) +
                               2 * kNoCells * sizeof(double) * slot_size(kWeighted);
   const auto place = [&](Vec value, Vec logit, Bits cell, std::size_t i) {
-    Bits bin;
-    Vec offset;
-    if constexpr (kProbability) {
-      const Bits away = (Bits)splat(0.5) - (Bits)(min(value, 1 - value) * binning.scale);
-      bin = away >> shift, offset = (Vec)((away & within_bin) | one) - middle;
-    } else {
-      const Vec size = abs(value) * binning.scale;
-      const Bits number = (Bits)(size + binning.origin);
-      bin = (number - (Bits)splat(binning.origin)) >> shift;
-      offset = offset_of(size, number, binning.origin, binning.shift);
-    }
+    const Vec near_size = (kProbability ? min(value, 1 - value) : abs(value)) * binning.scale;
+    const Bits near_number = (Bits)(kProbability ? near_size : near_size + binning.origin);
+    const Bits away =
+        kProbability ? (Bits)splat(0.5) - near_number : near_number - (Bits)splat(binning.origin);
+    Bits bin = away >> shift;
+    Vec offset = kOffsets == Offsets::kExact
+                     ? offset_of(near_size, near_number, binning.origin, binning.shift)
+                     : (Vec)((away & within_bin) | one) - middle;
     if constexpr (kFar) {
       const Vec size = min(abs(logit), splat(2 * kFarthestLogit)) * binning.scale;
       const Bits number = (Bits)(size + binning.origin);
@@ -75,18 +76,20 @@ inline void locate_as(const Block& block, const Binning& given, const FlatTable&
         whole);
 }
 
-template <bool kProbability, bool kFar>
-constexpr auto locator(bool weighted) {
-  return weighted ? locate_as<kProbability, kFar, true> : locate_as<kProbability, kFar, false>;
+template <Offsets kOffsets>
+constexpr auto locator(bool far, bool weighted) {
+  if (far) return weighted ? locate_as<kOffsets, true, true> : locate_as<kOffsets, true, false>;
+  return weighted ? locate_as<kOffsets, false, true> : locate_as<kOffsets, false, false>;
 }
 
 inline void locate(const Block& block, const Binning& binning, bool far, const FlatTable& table,
                    Places& places) {
   const bool weighted = block.weight;
-  const auto of_probabilities =
-      far ? locator<true, true>(weighted) : locator<true, false>(weighted);
-  const auto of_logits = far ? locator<false, true>(weighted) : locator<false, false>(weighted);
-  (binning.probabilities ? of_probabilities : of_logits)(block, binning, table, places);
+  // Any other scale rounds the logits anyway.
+  const auto of_logits = binning.scale == 1 ? locator<Offsets::kExact>(far, weighted)
+                                            : locator<Offsets::kOfLogits>(far, weighted);
+  (binning.probabilities ? locator<Offsets::kOfProbabilities>(far, weighted) : of_logits)(
+      block, binning, table, places);
 }
 
 inline void bin_ids(const double* value, std::size_t n, const Binning& given, std::int32_t* id) {
