@@ -13,8 +13,9 @@ Zeros::Zeros(std::size_t count) {
   std::size_t bytes = count * sizeof(double), alignment = 64, room = bytes + alignment;
 #ifdef MADV_HUGEPAGE
   // A large table is read at random, and huge pages spare it most of the address translations.
+  // A smaller one gains less than it costs to stop the other threads when it is unmapped.
   constexpr std::size_t kHugePage = 2 << 20;
-  if (bytes >= kHugePage / 2) {
+  if (bytes >= 2 * kHugePage) {
     alignment = kHugePage, room = (bytes / kHugePage + 2) * kHugePage;
     void* const mapped =
         mmap(nullptr, room, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
