@@ -122,6 +122,17 @@ def test_a_summary_of_rows_on_the_edges_of_its_bins(sign, simd):
     assert_same_cells(result, audit(y, z, group, solver="newton"))
 
 
+@pytest.mark.parametrize("outlier", [-0.3, 1.1])
+def test_a_jump_on_a_tie_beside_a_far_outlier(outlier):
+    """Another look at the outlier must not blur the tie again."""
+    k, weight = np.arange(N), np.ones(N)
+    z = -70.1 + 0.3 * (k // 3 % 4)
+    z[:3], weight[:3] = (outlier, -9, 30), (1e-10, 1, 1e-3)
+    options = {"criterion": "demographic_parity", "method": "small_sample"}
+    run = partial(audit, None, z, k % 3, sample_weight=weight, **options)
+    assert_same_cells(run(), run(solver="newton"))
+
+
 def test_a_second_look_knows_lone_rows_to_the_last_bit():
     y, z, group = sample(N, gap=0)
     group[:40] = 2

@@ -113,11 +113,13 @@ Run around(const std::vector<Bin>& bins, const std::vector<double>& errors, std:
       run = {std::min(run.first, k), std::max(run.last, k)};
     }
   }
-  // A jump shifts a little once the bins are finer, so a close neighbour comes along.
+  // A jump shifts a little once the bins are finer, so a close neighbour comes along. A far
+  // one would widen the window until its bins were no finer.
   const auto is_close = [&](std::size_t k) {
     const Bin& bin = bins[k];
     const double distance = std::max(bin.low - jump, jump - bin.high);
-    return distance <= 0.1 * width && bin.high - bin.low <= 4 * width;
+    const double gap = std::max(bin.low - centre.high, centre.low - bin.high);
+    return distance <= 0.1 * width && gap <= width && bin.high - bin.low <= 4 * width;
   };
   run.first -= run.first == worst && worst > 0 && is_close(worst - 1);
   run.last += run.last == worst && worst + 1 < bins.size() && is_close(worst + 1);
