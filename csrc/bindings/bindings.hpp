@@ -17,7 +17,9 @@ using namespace pybind11::literals;
 
 // Arrays that have crossed a network may start at any byte; NumPy copies those.
 constexpr int kAligned = 0x0100;  // NPY_ARRAY_ALIGNED
-using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast | kAligned>;
+template <class T>
+using Packed = py::array_t<T, py::array::c_style | py::array::forcecast | kAligned>;
+using Doubles = Packed<double>;
 
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);

@@ -9,8 +9,6 @@
 namespace wfair {
 namespace {
 
-template <class T>
-using Packed = py::array_t<T, py::array::c_style | py::array::forcecast | kAligned>;
 using ClusterIds = std::optional<Packed<std::int64_t>>;
 
 constexpr std::size_t kMostColumns = 1 << 14, kMostFittedGroups = 1 << 10;

@@ -8,9 +8,6 @@ namespace wfair {
 namespace {
 
 template <class T>
-using ArrayOf = py::array_t<T, py::array::c_style | py::array::forcecast | kAligned>;
-
-template <class T>
 py::array_t<T> zeros(std::size_t size, T*& data) {
   py::array_t<T> array(static_cast<py::ssize_t>(size));
   std::fill_n(data = array.mutable_data(), size, T{});
@@ -19,10 +16,9 @@ py::array_t<T> zeros(std::size_t size, T*& data) {
 
 py::tuple pool_levels(const std::vector<Doubles>& means, const Doubles& mean, const Doubles& mass,
                       const std::optional<Doubles>& lean, const Doubles& skewness,
-                      const Doubles& borrowed, const Doubles& scale, const ArrayOf<bool>& small,
-                      const ArrayOf<std::int64_t>& names,
-                      const ArrayOf<std::int64_t>& first_partner,
-                      const ArrayOf<std::int64_t>& partners) {
+                      const Doubles& borrowed, const Doubles& scale, const Packed<bool>& small,
+                      const Packed<std::int64_t>& names, const Packed<std::int64_t>& first_partner,
+                      const Packed<std::int64_t>& partners) {
   const py::ssize_t n = mean.size();
   const auto column = [n](const auto& array) {
     require(array.size() == n, "each column needs an entry for each cell");

@@ -9,7 +9,7 @@
 namespace wfair {
 namespace {
 
-bool too_narrow(const std::vector<Bin>& bins, Shape Bin::* shape) {
+bool narrow_under(const std::vector<Bin>& bins, Shape Bin::* shape) {
   // With this share of the squared width as the variance, kVarianceNoise is below 1e-9 of it.
   constexpr double kLeast = 1e-3;
   const Bin& heaviest = *std::max_element(bins.begin(), bins.end(), [&](auto& a, auto& b) {
@@ -44,9 +44,9 @@ void each_block(const Cell& cell, const Binning& binning, Visit visit) {
 
 }  // namespace
 
-bool too_narrow(const std::vector<Bin>& bins) {
+bool too_narrow(const std::vector<Bin>& bins, bool weighted) {
   if (bins.empty() || bins.front().low == bins.back().high) return false;
-  return too_narrow(bins, &Bin::plain) || too_narrow(bins, &Bin::squared);
+  return narrow_under(bins, &Bin::plain) || (weighted && narrow_under(bins, &Bin::squared));
 }
 
 void settle(std::vector<Bin>& bins, bool weighted) {

@@ -10,7 +10,7 @@
 namespace wfair {
 
 // Whether a cell's rows are so much narrower than a bin that sums about its centre blur them.
-bool too_narrow(const std::vector<Bin>& bins);
+bool too_narrow(const std::vector<Bin>& bins, bool weighted);
 
 // Drops what rounding left in the moments, and anchors each bin at its mean. It then pools with
 // bins of any other anchor. Rows that the sums cannot tell apart count as tied.

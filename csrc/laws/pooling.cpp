@@ -116,8 +116,7 @@ void Pooling::fill(std::size_t name, const PooledSides& sides) const {
 }
 
 void Pooling::fill(const PooledSides& sides, const Team& team) const {
-  team.sized(pairs(), 1 << 12)
-      .run(cells_of_.size(), Schedule::kBalanced,
+  team.run(cells_of_.size(), Schedule::kBalanced,
            [&](std::size_t name, int) { fill(name, sides); });
 }
 

@@ -83,7 +83,7 @@ std::optional<Scan> summary_in_one_table(const Source& source, const Team& whole
   std::vector<std::size_t> narrow;
   std::vector<Row> their_rows;
   for (std::size_t cell = 0; cell < scan.table.cells.size(); ++cell) {
-    if (!too_narrow(scan.table.cells[cell].bins)) continue;
+    if (!too_narrow(scan.table.cells[cell].bins, scan.table.weighted)) continue;
     narrow.push_back(cell), their_rows.push_back(scan.findings.first_rows[cell]);
   }
   team.run(scan.table.cells.size(), Schedule::kBalanced, [&](std::size_t cell, int) {

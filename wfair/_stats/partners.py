@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Flags = NDArray[np.bool_]
-Places = NDArray[np.intp]
+from wfair._stats.means.bounds import Places
+from wfair._stats.means.pairs import Flags
 
 
 class Partners(NamedTuple):

@@ -12,7 +12,7 @@ from wfair._stats.means.bounds import Floats, Means, Places, Side
 from wfair._stats.means.gate import Forecast, Gating, widened
 from wfair._stats.means.pairs import Flags, Pairs
 from wfair._stats.means.pooling import PooledSides, borrowed_errors, disagreement
-from wfair._stats.means.sieve import over_strata
+from wfair._stats.means.sieve import Sizes, over_strata
 from wfair._stats.means.verdict import is_small, may_borrow, rows_not_small
 from wfair._stats.means.weights import Weights
 from wfair._stats.partners import Partners, partners
@@ -49,15 +49,20 @@ class CellMeans:
     as_released: bool = False
 
     def _pairs_of(self, means: Means, small: Flags) -> Pairs:
+        return self._pairs_between(means, small, self._ends, self.sizes)
+
+    def _pairs_between(
+        self, means: Means, small: Flags, ends: tuple[Places, Places], sizes: Sizes
+    ) -> Pairs:
         return Pairs(
             means,
-            *self._ends,
+            *ends,
             small,
             self.alpha,
             self.tolerance,
             widest=math.inf if self.raw else 1,
             only_pvalue=self.only_pvalue,
-            sizes=self.sizes,
+            sizes=sizes,
         )
 
     @cached_property
@@ -117,17 +122,8 @@ class CellMeans:
             if not self.as_released and (self.has_levels or self.tolerance or weights):
                 compared, small = _borrowing(sides, small, skewed, borrowed)
         first = np.arange(0, len(names), 2)
-        averages = Pairs(
-            compared,
-            first,
-            first + 1,
-            small,
-            self.alpha,
-            self.tolerance,
-            widest=math.inf if self.raw else 1,
-            only_pvalue=self.only_pvalue,
-            sizes=np.broadcast_to(2, len(first)),
-        )
+        ends, sizes = (first, first + 1), np.broadcast_to(2, len(first))
+        averages = self._pairs_between(compared, small, ends, sizes)
         return PooledSides(averages, names, origin, sides)
 
     @property
